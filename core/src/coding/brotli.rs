@@ -5,8 +5,7 @@ use ::brotli::enc::backward_references::BrotliEncoderMode;
 use ::brotli::enc::encode::{BrotliEncoderOperation, BrotliEncoderStateStruct};
 use ::brotli::{BrotliDecompressStream, BrotliResult, BrotliState};
 
-use super::encoder::Flush;
-use super::{Coding, CodingError, Effort, SCRATCH};
+use super::{Coding, CodingError, Effort, Flush, SCRATCH};
 
 /// Below this, the encoder no longer sizes its match table, which then takes 32 MiB.
 const MIN_WINDOW_BITS: u32 = 17;
@@ -24,7 +23,13 @@ fn window_bits(len: usize) -> u32 {
 pub(super) struct Compressor(Box<BrotliEncoderStateStruct<StandardAlloc>>);
 
 impl Compressor {
-    pub(super) fn new(effort: Effort, len: usize) -> Self {
+    pub(super) fn for_body(effort: Effort, source: &[u8]) -> Self {
+        let mut compressor = Self::new(effort, source.len());
+        compressor.tune_for(source);
+        compressor
+    }
+
+    fn new(effort: Effort, len: usize) -> Self {
         let mut state = Box::new(BrotliEncoderStateStruct::new(StandardAlloc::default()));
         state.params.quality = match effort {
             Effort::Fast => 5,
@@ -41,20 +46,21 @@ impl Compressor {
     }
 
     /// WebAssembly comes out 1% smaller if each byte is modelled on the high bits of the last.
-    pub(super) fn tune_for(&mut self, source: &[u8]) {
+    fn tune_for(&mut self, source: &[u8]) {
         if source.starts_with(b"\0asm") {
             self.0.params.mode = BrotliEncoderMode::BROTLI_FORCE_MSB_PRIOR;
         }
     }
 
-    /// For `len` bytes that may copy from `dictionary`. The encoder puts the dictionary in its
+    /// For a source that may copy from `dictionary`. The encoder puts the dictionary in its
     /// window, which reads the same as a shared dictionary just as long as both fit there.
-    pub(super) fn after(dictionary: &[u8], effort: Effort, len: usize) -> Option<Self> {
-        let total = len.checked_add(dictionary.len())?;
+    pub(super) fn after(dictionary: &[u8], effort: Effort, source: &[u8]) -> Option<Self> {
+        let total = source.len().checked_add(dictionary.len())?;
         let bits = Some(window_bits(total)).filter(|&bits| bits <= MAX_DELTA_WINDOW_BITS)?;
         let mut compressor = Self::new(effort, total);
         compressor.0.params.lgwin = bits.cast_signed();
         compressor.0.set_custom_dictionary(dictionary.len(), dictionary);
+        compressor.tune_for(source);
         Some(compressor)
     }
 

@@ -7,9 +7,10 @@ use miniz_oxide::inflate::TINFLStatus;
 use miniz_oxide::inflate::stream::{InflateState, inflate};
 use miniz_oxide::{DataFormat, MZError, MZFlush, MZStatus};
 
-use super::encoder::Flush;
-use super::{Coding, CodingError, Effort};
+use super::{Coding, CodingError, Flush};
 
+/// The default of zlib, and quick enough for a request to wait for.
+const LEVEL: u8 = 6;
 /// Further passes take as long again, and save a few bytes in ten thousand.
 const ZOPFLI_PASSES: NonZeroU64 = NonZeroU64::new(3).unwrap();
 
@@ -27,14 +28,10 @@ pub(super) struct Compressor {
 
 impl Compressor {
     /// Writes the zlib format for `Coding::Deflate`, and bare blocks for gzip to frame.
-    pub(super) fn new(coding: Coding, effort: Effort) -> Self {
+    pub(super) fn new(coding: Coding) -> Self {
         let format = if coding == Coding::Deflate { DataFormat::Zlib } else { DataFormat::Raw };
-        let level = match effort {
-            Effort::Fast => 6,
-            Effort::Best => 10,
-        };
         let mut state = Box::<CompressorOxide>::default();
-        state.set_format_and_level(format, level);
+        state.set_format_and_level(format, LEVEL);
         Self { state, coding }
     }
 

@@ -1,7 +1,6 @@
 //! Dictionary-compressed brotli (RFC 9842 §4): a body in terms of an earlier version of itself.
 
-use super::encoder::Flush;
-use super::{CodingError, Effort, brotli};
+use super::{CodingError, Effort, Flush, brotli};
 
 const MAGIC: [u8; 4] = *b"\xffDCB";
 
@@ -14,10 +13,9 @@ pub(crate) fn delta(
     dictionary: &[u8],
     hash: &[u8; 32],
 ) -> Result<Option<Vec<u8>>, CodingError> {
-    let Some(mut compressor) = brotli::Compressor::after(dictionary, effort, source.len()) else {
+    let Some(mut compressor) = brotli::Compressor::after(dictionary, effort, source) else {
         return Ok(None);
     };
-    compressor.tune_for(source);
     let mut out = [&MAGIC[..], hash].concat();
     compressor.push(source, Flush::Finish, &mut out)?;
     Ok((out.len() < source.len()).then_some(out))

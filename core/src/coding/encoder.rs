@@ -1,16 +1,8 @@
 //! Encoding chunk by chunk, so that a source need not be held twice.
 
-use super::{Coding, CodingError, Effort, brotli, deflate, gzip};
+use super::{Coding, CodingError, Effort, Flush, brotli, deflate, gzip};
 
 const CHUNK: usize = 64 * 1024;
-
-/// How much of its pending input a compressor must give up.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Flush {
-    None,
-    Sync,
-    Finish,
-}
 
 /// Encodes one body. Each method appends to `out`.
 pub(crate) struct Encoder(Format);
@@ -24,24 +16,15 @@ enum Format {
 }
 
 impl Encoder {
-    /// For a source of `len` bytes. The output is the same on every platform.
-    pub(crate) fn for_body(coding: Coding, effort: Effort, len: usize) -> Self {
-        Self(match coding {
-            Coding::Identity => Format::Identity,
-            Coding::Brotli => Format::Brotli(brotli::Compressor::new(effort, len)),
-            Coding::Gzip => Format::Gzip(gzip::Compressor::new(effort)),
-            Coding::Deflate => Format::Deflate(deflate::Compressor::new(coding, effort)),
-            Coding::Zstd | Coding::Dcb => Format::Unsupported(coding),
-        })
-    }
-
     /// For a source of any length, in about [`stream_memory`] at most.
     pub(crate) fn for_stream(coding: Coding) -> Self {
-        match coding {
-            Coding::Brotli => Self(Format::Brotli(brotli::Compressor::for_stream())),
-            // The others' state is small, and the same for every length.
-            _ => Self::for_body(coding, Effort::Fast, 0),
-        }
+        Self(match coding {
+            Coding::Identity => Format::Identity,
+            Coding::Brotli => Format::Brotli(brotli::Compressor::for_stream()),
+            Coding::Gzip => Format::Gzip(gzip::Compressor::new()),
+            Coding::Deflate => Format::Deflate(deflate::Compressor::new(coding)),
+            Coding::Zstd | Coding::Dcb => Format::Unsupported(coding),
+        })
     }
 
     /// Takes the next chunk. Its output may be held back until a later call.
@@ -57,6 +40,11 @@ impl Encoder {
     /// Ends the body.
     pub(crate) fn finish(mut self, out: &mut Vec<u8>) -> Result<(), CodingError> {
         self.push(&[], Flush::Finish, out)
+    }
+
+    fn whole(mut self, source: &[u8], out: &mut Vec<u8>) -> Result<(), CodingError> {
+        source.chunks(CHUNK).try_for_each(|chunk| self.write(chunk, out))?;
+        self.finish(out)
     }
 
     fn push(&mut self, input: &[u8], flush: Flush, out: &mut Vec<u8>) -> Result<(), CodingError> {
@@ -78,7 +66,8 @@ pub(crate) fn stream_memory(coding: Coding) -> u64 {
     if coding == Coding::Brotli { 2 << 20 } else { 384 << 10 }
 }
 
-/// Encodes a whole source, or returns `None` if that would not make it smaller.
+/// Encodes a whole source, or returns `None` if that would not make it smaller. The output is the
+/// same on every platform.
 pub(crate) fn compress(
     coding: Coding,
     effort: Effort,
@@ -94,16 +83,12 @@ pub(crate) fn compress(
         (Coding::Zstd, _) => {
             out = super::zstd::compress(effort, source).or(Err(CodingError::Encoder(coding)))?
         }
-        _ => {
-            let mut encoder = Encoder::for_body(coding, effort, source.len());
-            if let Format::Brotli(compressor) = &mut encoder.0 {
-                compressor.tune_for(source);
-            }
-            for chunk in source.chunks(CHUNK) {
-                encoder.write(chunk, &mut out)?;
-            }
-            encoder.finish(&mut out)?;
+        (Coding::Brotli, _) => {
+            Encoder(Format::Brotli(brotli::Compressor::for_body(effort, source)))
+                .whole(source, &mut out)?
         }
+        // The others' state is small, and the same for every length.
+        _ => Encoder::for_stream(coding).whole(source, &mut out)?,
     }
     if out.len() >= source.len() {
         return Ok(None);

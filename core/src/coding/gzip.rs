@@ -4,11 +4,10 @@ use std::mem;
 
 use crc32fast::Hasher;
 
-use super::encoder::Flush;
-use super::{Coding, CodingError, Effort, deflate};
+use super::{Coding, CodingError, Flush, deflate};
 
 /// No flags, no time and an unknown system, so that equal sources give equal bytes everywhere.
-const HEADER: [u8; 10] = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff];
+pub(crate) const HEADER: [u8; 10] = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff];
 const FLAGS_AT: usize = 3;
 const HAS_HEADER_CRC: u8 = 1 << 1;
 const HAS_EXTRA: u8 = 1 << 2;
@@ -42,8 +41,8 @@ pub(super) struct Compressor {
 }
 
 impl Compressor {
-    pub(super) fn new(effort: Effort) -> Self {
-        let blocks = deflate::Compressor::new(Coding::Gzip, effort);
+    pub(super) fn new() -> Self {
+        let blocks = deflate::Compressor::new(Coding::Gzip);
         Self { blocks, summary: Summary::default(), started: false }
     }
 

@@ -16,6 +16,7 @@ pub(crate) use accepted::Accepted;
 pub(crate) use decoder::{Decoder, decompress};
 pub(crate) use delta::delta;
 pub(crate) use encoder::{Encoder, compress, stream_memory};
+pub(crate) use gzip::HEADER as GZIP_HEADER;
 
 /// Below this, what a coding saves is spent on the header that announces it.
 pub(crate) const MIN_COMPRESSED_SIZE: u64 = 256;
@@ -91,6 +92,14 @@ impl Effort {
             Self::Best => "best",
         }
     }
+}
+
+/// How much of its pending input a compressor must give up.
+#[derive(Clone, Copy, PartialEq)]
+enum Flush {
+    None,
+    Sync,
+    Finish,
 }
 
 /// Why a body could not be encoded or decoded.

@@ -151,7 +151,7 @@ fn any_chunking_round_trips() {
         (codings, 0..3000usize, 1..40usize, 1..300usize),
         |(coding, len, chunk, max_out)| {
             let (source, mut wire) = (text(len), Vec::new());
-            let mut encoder = Encoder::for_body(coding, Effort::Fast, len);
+            let mut encoder = Encoder::for_stream(coding);
             source.chunks(chunk).for_each(|chunk| encoder.write(chunk, &mut wire).unwrap());
             encoder.finish(&mut wire).unwrap();
             assert_eq!(decode_in_steps(coding, &wire, chunk, max_out), source);

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use sha2::{Digest, Sha256};
 
-use crate::coding::{Coding, Effort, Encoder};
+use crate::coding::{Coding, Encoder};
 use crate::memo::Error;
 
 /// Deflating so little gains less than the flush costs.
@@ -56,7 +56,7 @@ fn deflate(content: &[u8]) -> Result<Vec<u8>, Error> {
         // RFC 1951 §3.2.4.
         return Ok([&[0][..], &len.to_le_bytes(), &(!len).to_le_bytes(), content].concat());
     }
-    let mut encoder = Encoder::for_body(Coding::Deflate, Effort::Fast, content.len());
+    let mut encoder = Encoder::for_stream(Coding::Deflate);
     let mut stream = Vec::new();
     let flushed = encoder.write(content, &mut stream).and_then(|()| encoder.flush(&mut stream));
     flushed.map_err(|error| Error::Failed(Arc::new(error)))?;

@@ -9,12 +9,10 @@ use sha2::{Digest, Sha256};
 
 use super::fragment::{Fragment, Sums};
 use super::{MAX_LEN, MAX_PIECES, Reader};
-use crate::coding::Coding;
+use crate::coding::{Coding, GZIP_HEADER};
 use crate::http::etag;
 use crate::memo::Error;
 
-/// RFC 1952 §2.3, with no flags, no time and an unknown system.
-const GZIP_HEADER: &[u8] = &[0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff];
 /// RFC 1950 §2.2, with a window of 32 KiB.
 const ZLIB_HEADER: &[u8] = &[0x78, 0x9c];
 /// A final block with fixed codes and nothing in it.
@@ -173,7 +171,7 @@ impl Record {
 }
 
 fn header(format: Format) -> &'static [u8] {
-    if format == Format::Gzip { GZIP_HEADER } else { ZLIB_HEADER }
+    if format == Format::Gzip { &GZIP_HEADER } else { ZLIB_HEADER }
 }
 
 impl fmt::Debug for Record {
