@@ -51,6 +51,7 @@ mod body;
 mod cache;
 mod coding;
 mod engine;
+mod hex;
 mod host;
 mod http;
 pub mod memo;

@@ -73,7 +73,7 @@ impl Purge {
     /// `item` is `None` for a load under way.
     fn covers(&self, address: &Address, item: Option<&Item>) -> bool {
         let (entry, file) = match item {
-            Some(Item::Stored(stored)) => (Some(stored.about.entry()), None),
+            Some(Item::Stored(stored)) => (Some(&stored.about.entry), None),
             Some(Item::Page(page)) => page.about.entry_and_file(),
             _ => (None, None),
         };

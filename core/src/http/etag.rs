@@ -14,6 +14,7 @@ use ::http::{HeaderMap, HeaderName, HeaderValue};
 
 use super::fields::{self, Backslash};
 use crate::coding::{Accepted, Coding};
+use crate::hex::Hex;
 
 const DIGEST_DIGITS: usize = 8;
 
@@ -85,10 +86,12 @@ pub(super) fn members<'a>(
     request: &'a HeaderMap,
     name: &HeaderName,
 ) -> impl Iterator<Item = &'a [u8]> + use<'a> {
-    let lines = request.get_all(name).into_iter();
-    lines
-        .flat_map(|line| fields::split(line.as_bytes(), Backslash::Literal))
-        .filter(|member| !member.is_empty())
+    fields::list_with(request, name, Backslash::Literal)
+}
+
+/// A strong tag of the first 96 bits of a SHA-256.
+pub(crate) fn for_hash(hash: &[u8; 32]) -> HeaderValue {
+    fields::value(format!("\"{}\"", Hex(&hash[..12])))
 }
 
 /// The tag of a stored coded form, whose bytes have this digest.

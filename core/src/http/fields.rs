@@ -20,9 +20,17 @@ pub(crate) fn list<'a>(
     headers: &'a HeaderMap,
     name: &HeaderName,
 ) -> impl Iterator<Item = &'a [u8]> + use<'a> {
+    list_with(headers, name, Backslash::Escapes)
+}
+
+pub(super) fn list_with<'a>(
+    headers: &'a HeaderMap,
+    name: &HeaderName,
+    backslash: Backslash,
+) -> impl Iterator<Item = &'a [u8]> + use<'a> {
     let lines = headers.get_all(name).into_iter();
     lines
-        .flat_map(|line| split(line.as_bytes(), Backslash::Escapes))
+        .flat_map(move |line| split(line.as_bytes(), backslash))
         .filter(|member| !member.is_empty())
 }
 
@@ -71,6 +79,12 @@ pub(super) fn single<'a>(headers: &'a HeaderMap, name: &HeaderName) -> Option<&'
     lines.next().is_none().then(|| first.as_bytes().trim_ascii())
 }
 
+/// What stands before and after the first `separator`, trimmed.
+pub(super) fn split_once(text: &[u8], separator: u8) -> Option<(&[u8], &[u8])> {
+    let at = text.iter().position(|&byte| byte == separator)?;
+    Some((text[..at].trim_ascii(), text[at + 1..].trim_ascii()))
+}
+
 /// What stands between a pair of quotes, if the text has them.
 pub(super) fn unquote(text: &[u8]) -> Option<&[u8]> {
     text.strip_prefix(b"\"")?.strip_suffix(b"\"")
@@ -89,6 +103,13 @@ pub(super) fn number(digits: &[u8]) -> Option<u64> {
 /// A value put together from visible ASCII and pieces of other values, and so always valid.
 pub(super) fn value(text: impl Into<Bytes>) -> HeaderValue {
     HeaderValue::from_maybe_shared(text.into()).unwrap_or(HeaderValue::from_static(""))
+}
+
+/// Replaces a field, unless `text` is no valid value.
+pub(crate) fn set(headers: &mut HeaderMap, name: &HeaderName, text: &str) {
+    if let Ok(value) = HeaderValue::from_str(text) {
+        headers.insert(name, value);
+    }
 }
 
 /// Drops the fields that concern one connection or one proxy (RFC 9110 7.6.1, RFC 9111 3.1).

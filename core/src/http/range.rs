@@ -7,7 +7,8 @@ use ::http::{HeaderMap, HeaderValue};
 use bytes::Bytes;
 use sha2::{Digest, Sha256};
 
-use super::fields;
+use super::fields::{self, split_once};
+use crate::hex::Hex;
 
 /// The most ranges that one request may list.
 pub(crate) const MAX_RANGES: usize = 16;
@@ -75,11 +76,6 @@ fn coalesce(parts: &mut Vec<Range<u64>>, mut new: Range<u64>) {
     parts.insert(place, new);
 }
 
-fn split_once(text: &[u8], separator: u8) -> Option<(&[u8], &[u8])> {
-    let at = text.iter().position(|&byte| byte == separator)?;
-    Some((text[..at].trim_ascii(), text[at + 1..].trim_ascii()))
-}
-
 /// `Content-Range` for a part.
 pub(crate) fn content_range(part: &Range<u64>, len: u64) -> HeaderValue {
     fields::value(format!("bytes {}-{}/{len}", part.start, part.end.saturating_sub(1)))
@@ -108,8 +104,7 @@ impl Multipart {
         len: u64,
         boundary_seed: &[u8],
     ) -> Self {
-        let hash = Sha256::digest(boundary_seed);
-        let boundary: String = hash.iter().take(16).map(|byte| format!("{byte:02x}")).collect();
+        let boundary = Hex(&Sha256::digest(boundary_seed)[..16]).to_string();
         let line = |name: &str, value: &HeaderValue| {
             [name.as_bytes(), b": ", value.as_bytes(), b"\r\n"].concat()
         };

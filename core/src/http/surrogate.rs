@@ -25,8 +25,8 @@ pub(crate) fn announce_esi(request: &mut HeaderMap) {
 /// Whether the response has `content="ESI/1.0"`, aimed at us or at no one.
 pub(crate) fn asks_for_esi(response: &HeaderMap) -> bool {
     fields::list(response, &CONTROL).any(|member| {
-        let (directive, target) = split_once(member, b';');
-        let (name, value) = split_once(directive, b'=');
+        let (directive, target) = split_off(member, b';');
+        let (name, value) = split_off(directive, b'=');
         let mut capabilities = value.split(|byte| b"\" \t,".contains(byte));
         (target.is_empty() || target.eq_ignore_ascii_case(DEVICE))
             && name.eq_ignore_ascii_case(b"content")
@@ -46,10 +46,10 @@ pub(crate) fn directives(response: &HeaderMap) -> Option<Directives> {
 
 fn aimed_at(response: &HeaderMap, device: &[u8]) -> Option<Directives> {
     let mut directives = Directives::default();
-    let members = fields::list(response, &CONTROL).map(|member| split_once(member, b';'));
+    let members = fields::list(response, &CONTROL).map(|member| split_off(member, b';'));
     for (directive, _) in members.filter(|(_, target)| target.eq_ignore_ascii_case(device)) {
         // `max-age=30+600` may be served stale for 600 seconds.
-        let (directive, extension) = split_once(directive, b'+');
+        let (directive, extension) = split_off(directive, b'+');
         directives.read(directive);
         directives.stale_while_revalidate =
             directives.stale_while_revalidate.or(delta_seconds(extension));
@@ -57,9 +57,9 @@ fn aimed_at(response: &HeaderMap, device: &[u8]) -> Option<Directives> {
     (directives.no_store || directives.max_age.is_some()).then_some(directives)
 }
 
-fn split_once(text: &[u8], separator: u8) -> (&[u8], &[u8]) {
-    let mut pieces = text.splitn(2, |&byte| byte == separator).map(<[u8]>::trim_ascii);
-    (pieces.next().unwrap_or_default(), pieces.next().unwrap_or_default())
+/// The second part is empty if there is no `separator`.
+fn split_off(text: &[u8], separator: u8) -> (&[u8], &[u8]) {
+    fields::split_once(text, separator).unwrap_or((text, b""))
 }
 
 #[cfg(test)]

@@ -80,10 +80,7 @@ impl Splice {
         self.pieces.shrink_to_fit();
         let mut hasher = Sha256::new();
         self.pieces.iter().for_each(|piece| hasher.update(piece.digest));
-        let hex: String =
-            hasher.finalize()[..12].iter().map(|byte| format!("{byte:02x}")).collect();
-        let etag =
-            HeaderValue::try_from(format!("\"{hex}\"")).unwrap_or(HeaderValue::from_static("\"\""));
+        let etag = etag::for_hash(&hasher.finalize().into());
         let deflated = self.pieces.iter().map(|piece| piece.blocks.len() as u64).sum();
         Record(Arc::new(Inner { splice: self, deflated, etag, content_hash: OnceLock::new() }))
     }

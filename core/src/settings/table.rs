@@ -135,7 +135,7 @@ static TABLE: &[Setting] = &[
         default: Some("250ms"),
         example: "100ms",
         parse: |settings, text| {
-            values::parse_timeout(text).map(|size| settings.store_timeout = size)
+            values::parse_timeout(text).map(|time| settings.store_timeout = time)
         },
     },
     Setting {

@@ -4,14 +4,14 @@ mod entry;
 #[cfg(test)]
 mod tests;
 
-use std::fmt::{self, Write};
-use std::io;
+use std::{fmt, io};
 
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
 
 pub(crate) use self::entry::{OVERHEAD, open, seal};
 use crate::coding::Coding;
+use crate::hex::Hex;
 
 /// Part of each key too, so that releases with different formats can share a store.
 const VERSION: u8 = 1;
@@ -51,20 +51,26 @@ pub(crate) enum Kind {
     Block,
 }
 
+impl Kind {
+    fn all() -> impl Iterator<Item = Self> {
+        let others = [Self::Dictionary, Self::Versions, Self::Blocks, Self::Block];
+        Coding::ALL.into_iter().map(Self::Variant).chain(others)
+    }
+
+    fn extension(self) -> &'static str {
+        match self {
+            Self::Variant(coding) => coding.token(),
+            Self::Dictionary => "dictionary",
+            Self::Versions => "versions",
+            Self::Blocks => "blocks",
+            Self::Block => "block",
+        }
+    }
+}
+
 impl StoreKey {
     pub(crate) fn new(kind: Kind, hash: &[u8; 32]) -> Self {
-        let mut name = format!("v{VERSION}-");
-        for byte in hash {
-            let _ = write!(name, "{byte:02x}");
-        }
-        name.push('.');
-        name.push_str(match kind {
-            Kind::Variant(coding) => coding.token(),
-            Kind::Dictionary => "dictionary",
-            Kind::Versions => "versions",
-            Kind::Blocks => "blocks",
-            Kind::Block => "block",
-        });
+        let name = format!("v{VERSION}-{}.{}", Hex(hash), kind.extension());
         Self { name, irreplaceable: matches!(kind, Kind::Dictionary | Kind::Versions) }
     }
 
@@ -74,9 +80,8 @@ impl StoreKey {
             let (version, rest) = name.strip_prefix('v')?.split_once('-')?;
             Some((version.parse::<u8>().ok()?, rest.split_once('.')?))
         };
-        parts().is_some_and(|(_, (hash, kind))| {
-            let is_kind = Coding::ALL.iter().any(|coding| coding.token() == kind)
-                || ["dictionary", "versions", "blocks", "block"].contains(&kind);
+        parts().is_some_and(|(_, (hash, extension))| {
+            let is_kind = Kind::all().any(|kind| kind.extension() == extension);
             is_kind && hash.len() == 64 && hash.bytes().all(|digit| digit.is_ascii_hexdigit())
         })
     }

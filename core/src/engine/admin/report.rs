@@ -63,7 +63,7 @@ fn entry<'a>((key, item): (&'a Key, &Item)) -> Option<(&'a Address, Content)> {
     let Key::Entry(address) = key else { return None };
     let entry = match item {
         Item::Page(page) => page.about.entry_and_file().0?,
-        Item::Stored(stored) => stored.about.entry(),
+        Item::Stored(stored) => &stored.about.entry,
         _ => return None,
     };
     Some((address, entry.payload.content()?))

@@ -7,7 +7,6 @@ use http::header::FORWARDED;
 use http::request::Parts;
 use http::{HeaderMap, HeaderName};
 
-use super::forward::set;
 use super::{Peer, State};
 use crate::engine::content::Digest;
 use crate::engine::request::Target;
@@ -122,12 +121,12 @@ pub(super) fn restate(
         let earlier = fields::list(headers, &X_FORWARDED_FOR).map(String::from_utf8_lossy);
         let chain: Vec<_> = earlier.chain([address.to_canonical().to_string().into()]).collect();
         let chain = chain.join(", ");
-        set(headers, &X_FORWARDED_FOR, &chain);
+        fields::set(headers, &X_FORWARDED_FOR, &chain);
     }
     if !headers.contains_key(&X_FORWARDED_HOST) && !target.authority.is_empty() {
-        set(headers, &X_FORWARDED_HOST, &target.authority.to_ascii_lowercase());
+        fields::set(headers, &X_FORWARDED_HOST, &target.authority.to_ascii_lowercase());
     }
     if !headers.contains_key(&X_FORWARDED_PROTO) {
-        set(headers, &X_FORWARDED_PROTO, if peer.secure { "https" } else { "http" });
+        fields::set(headers, &X_FORWARDED_PROTO, if peer.secure { "https" } else { "http" });
     }
 }

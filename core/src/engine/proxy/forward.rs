@@ -66,17 +66,17 @@ pub(super) fn outbound(proxy: &State, request: &Parts, peer: Peer) -> Result<Par
         let own_host = origin.authority().map_or("", |authority| authority.as_str());
         let preserved = proxy.settings.preserve_host && !target.authority.is_empty();
         let host = if preserved { target.authority } else { own_host };
-        set(&mut outbound.headers, &HOST, &host.to_ascii_lowercase());
+        fields::set(&mut outbound.headers, &HOST, &host.to_ascii_lowercase());
         // Unless it is told, an HTTP/1.1 client takes a GET of unknown length to have no body.
         if is_read(&request.method) && request.headers.contains_key(TRANSFER_ENCODING) {
-            set(&mut outbound.headers, &TRANSFER_ENCODING, "chunked");
+            fields::set(&mut outbound.headers, &TRANSFER_ENCODING, "chunked");
         }
         if let Some(hops) = max_forwards(request) {
             outbound.headers.insert(MAX_FORWARDS, hops.saturating_sub(1).into());
         }
     } else if proxy.stores && !target.authority.is_empty() {
         // The service must see the host that its response is filed under (RFC 9112 §3.2.2).
-        set(&mut outbound.headers, &HOST, target.authority);
+        fields::set(&mut outbound.headers, &HOST, target.authority);
     }
     if proxy.settings.esi {
         surrogate::announce_esi(&mut outbound.headers);
@@ -87,7 +87,7 @@ pub(super) fn outbound(proxy: &State, request: &Parts, peer: Peer) -> Result<Par
     if proxy.stores {
         let codings =
             if proxy.compresses { "identity".into() } else { normal_codings(&request.headers) };
-        set(&mut outbound.headers, &ACCEPT_ENCODING, &codings);
+        fields::set(&mut outbound.headers, &ACCEPT_ENCODING, &codings);
     }
     Ok(outbound)
 }
@@ -174,7 +174,7 @@ pub(super) fn inbound(origin: &Uri, response: &mut Response<Body>) {
     if let Some(path) =
         location.and_then(|location| path_within(origin, location)).map(str::to_owned)
     {
-        set(headers, &LOCATION, &path);
+        fields::set(headers, &LOCATION, &path);
     }
 }
 
@@ -195,10 +195,4 @@ fn via(version: Version) -> HeaderValue {
         Version::HTTP_3 => "3 hotpress",
         _ => "1.1 hotpress",
     })
-}
-
-pub(super) fn set(headers: &mut HeaderMap, name: &HeaderName, text: &str) {
-    if let Ok(value) = HeaderValue::from_str(text) {
-        headers.insert(name, value);
-    }
 }

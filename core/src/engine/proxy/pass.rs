@@ -10,7 +10,6 @@ use http::request::Parts;
 use http::{HeaderMap, HeaderValue, Method, Response, StatusCode, response};
 
 use super::buffer::{Buffer, Gathered, declared_length};
-use super::stored::has_credentials;
 use super::{Exchange, transcode};
 use crate::body::Body;
 use crate::coding::{self, Accepted, Coding, Effort, MIN_COMPRESSED_SIZE};
@@ -18,6 +17,7 @@ use crate::engine::fault::Fault;
 use crate::engine::representation::{has_compressible_type, remove_integrity_fields};
 use crate::http::cache_control::Directives;
 use crate::http::conditional::{self, Precondition, Validators};
+use crate::http::freshness::has_credentials;
 use crate::http::{date, etag, fields};
 
 /// A body that is this short and this prompt is compressed whole, which gives it a length and
@@ -81,15 +81,21 @@ impl Exchange {
     }
 
     fn should_compress(&self, request: &Parts, response: &HeaderMap) -> bool {
-        let directives = Directives::of_response(response);
-        let may_hold_secrets = has_credentials(&request.headers)
-            || response.contains_key(SET_COOKIE)
-            || directives.private
-            || directives.no_store;
         has_compressible_type(response)
             && !response.contains_key(CONTENT_ENCODING)
             && declared_length(response).is_none_or(|len| len >= MIN_COMPRESSED_SIZE)
-            && !Directives::of_request(&request.headers).no_transform
+            && self.may_compress(&request.headers, response)
+    }
+
+    /// Whether both ends and the settings allow compressing a response that is for one client.
+    pub(super) fn may_compress(&self, request: &HeaderMap, response: &HeaderMap) -> bool {
+        let directives = Directives::of_response(response);
+        let may_hold_secrets = has_credentials(request)
+            || response.contains_key(SET_COOKIE)
+            || directives.private
+            || directives.no_store;
+        !directives.no_transform
+            && !Directives::of_request(request).no_transform
             && (self.proxy.settings.compress_private || !may_hold_secrets)
     }
 

@@ -3,9 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use http::header::{
-    AGE, AUTHORIZATION, COOKIE, DATE, IF_MODIFIED_SINCE, IF_NONE_MATCH, LAST_MODIFIED,
-};
+use http::header::{AGE, DATE, IF_MODIFIED_SINCE, IF_NONE_MATCH, LAST_MODIFIED};
 use http::request::Parts;
 use http::{HeaderMap, HeaderValue, Response, StatusCode};
 
@@ -19,12 +17,12 @@ use crate::engine::item::ALLOCATION;
 use crate::engine::reply::Reply;
 use crate::engine::representation::{Payload, Representation};
 use crate::http::cache_control::Directives;
-use crate::http::freshness::{Freshness, Reuse};
+use crate::http::freshness::{Freshness, Reuse, has_credentials};
 use crate::http::{conditional, date};
 use crate::time::Timestamp;
 
 pub(in crate::engine) struct Stored {
-    pub(super) entry: Representation,
+    pub(in crate::engine) entry: Representation,
     pub(super) freshness: Freshness,
     /// Whether its lifetime is our default, and not the origin's word.
     pub(super) by_default: bool,
@@ -37,10 +35,6 @@ pub(in crate::engine) struct Stored {
 }
 
 impl Stored {
-    pub(in crate::engine) fn entry(&self) -> &Representation {
-        &self.entry
-    }
-
     /// Has the origin confirm the response before it is used again.
     pub(in crate::engine) fn doubt(&self) {
         self.doubted.store(true, Relaxed);
@@ -139,8 +133,4 @@ pub(super) fn reply<'a>(
         false => Accepted::of(&request.headers),
     };
     Reply::new(request, entry, accepted, conditional::evaluate_cached)
-}
-
-pub(super) fn has_credentials(request: &HeaderMap) -> bool {
-    request.contains_key(COOKIE) || request.contains_key(AUTHORIZATION)
 }

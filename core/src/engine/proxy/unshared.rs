@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use http::{HeaderMap, StatusCode};
 
-use super::stored::has_credentials;
 use crate::engine::item::Item;
+use crate::http::freshness::has_credentials;
 use crate::time::Timestamp;
 
 const LIFETIME: Duration = Duration::from_secs(120);

@@ -13,7 +13,7 @@ use super::cache_control::{Directives, delta_seconds};
 use super::{date, fields, surrogate};
 use crate::time::Timestamp;
 
-pub(crate) use storing::{remove_unshared_fields, update_stored};
+pub(crate) use storing::{has_credentials, remove_unshared_fields, update_stored};
 
 /// How stale a response may be, with no directive's leave, while its origin cannot be reached.
 const DISCONNECTED_GRACE: Duration = Duration::from_secs(10);
@@ -73,9 +73,7 @@ impl Freshness {
             None if !storing::is_cacheable_by_default(status) => return None,
             _ if directives.no_cache => Duration::ZERO,
             Some(lifetime) => lifetime,
-            None => {
-                default_ttl.filter(|_| directives.public || !storing::has_credentials(request))?
-            }
+            None => default_ttl.filter(|_| directives.public || !has_credentials(request))?,
         };
 
         // RFC 9111 4.2.3. A date has no fraction, so the fraction of this difference is no age.
@@ -87,7 +85,7 @@ impl Freshness {
         let always_validated = lifetime.is_zero() && !grants_stale;
         if always_validated
             && !directives.public
-            && storing::has_credentials(request)
+            && has_credentials(request)
             && !response.contains_key(ETAG)
         {
             return None;

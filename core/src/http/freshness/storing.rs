@@ -33,7 +33,8 @@ pub(super) fn is_shareable(
         && vary::names(response).is_some()
 }
 
-pub(super) fn has_credentials(request: &HeaderMap) -> bool {
+/// Whether the request comes from a visitor who may be signed in.
+pub(crate) fn has_credentials(request: &HeaderMap) -> bool {
     request.contains_key(AUTHORIZATION) || request.contains_key(COOKIE)
 }
 

@@ -16,10 +16,8 @@ use super::{Document, is_cut_short};
 use crate::body::Body;
 use crate::coding::Accepted;
 use crate::engine::fault::Fault;
-use crate::engine::proxy::stored::has_credentials;
 use crate::engine::proxy::{Exchange, Peer};
 use crate::engine::request::{Target, is_read};
-use crate::http::cache_control::Directives;
 use crate::http::fields;
 use crate::records::Splice;
 use crate::time::Timestamp;
@@ -75,7 +73,7 @@ impl<'a> Assembly<'a> {
         let mut accepted = Accepted::of(&HeaderMap::new());
         if exchange.proxy.compresses {
             fields::add_vary(&mut head.headers, "Accept-Encoding");
-            if self.may_compress(&head.headers) {
+            if exchange.may_compress(&request.headers, &head.headers) {
                 accepted = Accepted::of(&request.headers);
             }
         }
@@ -90,15 +88,6 @@ impl<'a> Assembly<'a> {
         let method = &self.request.method;
         let cut_short = method == Method::HEAD || is_cut_short(template.status());
         is_read(method) && cut_short && template.extensions().get::<Arc<Document>>().is_none()
-    }
-
-    fn may_compress(&self, page: &HeaderMap) -> bool {
-        let (request, directives) = (&self.request.headers, Directives::of_response(page));
-        let may_hold_secrets =
-            has_credentials(request) || directives.private || directives.no_store;
-        !directives.no_transform
-            && !Directives::of_request(request).no_transform
-            && (self.exchange.proxy.settings.compress_private || !may_hold_secrets)
     }
 
     /// A `place` is the index of each include on the way down from the page.

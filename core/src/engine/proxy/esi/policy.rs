@@ -9,7 +9,6 @@ use http::header::{
 use http::{HeaderMap, HeaderName, HeaderValue, response};
 
 use crate::engine::cache_status::{CacheStatus, Forward};
-use crate::engine::proxy::forward;
 use crate::engine::representation::remove_integrity_fields;
 use crate::http::cache_control::{Directives, delta_seconds, qualifying_fields};
 use crate::http::freshness::Freshness;
@@ -116,13 +115,13 @@ impl Policy {
         }
         remove_integrity_fields(headers);
         headers.insert(DATE, date::format(now));
-        forward::set(headers, &CACHE_CONTROL, &self.cache_control(now));
+        fields::set(headers, &CACHE_CONTROL, &self.cache_control(now));
         match self.varies_by.as_deref() {
-            None => forward::set(headers, &VARY, "*"),
+            None => fields::set(headers, &VARY, "*"),
             Some([]) => {}
             Some(names) => {
                 let names: Vec<_> = names.iter().map(HeaderName::as_str).collect();
-                forward::set(headers, &VARY, &names.join(", "));
+                fields::set(headers, &VARY, &names.join(", "));
             }
         }
         for (_, cookie) in &self.cookies {
