@@ -44,9 +44,13 @@ fn max_forwards(request: &Parts) -> Option<u64> {
 }
 
 /// The request as the origin should get it.
-pub(super) fn outbound(proxy: &State, request: &Parts, peer: Peer) -> Result<Parts, Refusal> {
+pub(super) fn outbound(
+    proxy: &State,
+    request: &Parts,
+    target: &Target<'_>,
+    peer: Peer,
+) -> Result<Parts, Refusal> {
     let mut outbound = request.clone();
-    let target = Target::of(request, proxy.is_gateway())?;
     if let Some(origin) = &proxy.settings.origin {
         if fields::list(&request.headers, &TRANSFER_ENCODING)
             .any(|name| !name.eq_ignore_ascii_case(b"chunked"))
@@ -56,13 +60,13 @@ pub(super) fn outbound(proxy: &State, request: &Parts, peer: Peer) -> Result<Par
                 "the one transfer coding here is chunked",
             ));
         }
-        outbound.uri = origin_url(origin, &target)?;
+        outbound.uri = origin_url(origin, target)?;
         outbound.version = Version::HTTP_11;
         remove_hop_fields(&mut outbound.headers);
         join_cookies(&mut outbound.headers);
         add_via(&mut outbound.headers, request.version)?;
         surrogate::announce(&mut outbound.headers);
-        claims::restate(&mut outbound.headers, proxy, request, &target, peer);
+        claims::restate(&mut outbound.headers, proxy, request, target, peer);
         let own_host = origin.authority().map_or("", |authority| authority.as_str());
         let preserved = proxy.settings.preserve_host && !target.authority.is_empty();
         let host = if preserved { target.authority } else { own_host };

@@ -16,7 +16,6 @@ use super::{Peer, State, claims, forward};
 use crate::cache::View;
 use crate::coding::{Accepted, Coding};
 use crate::engine::content::Digest;
-use crate::engine::fault::Refusal;
 use crate::engine::item::{ALLOCATION, Address, Item, Key};
 use crate::engine::request::{Target, is_read};
 use crate::http::cache_control::Directives;
@@ -70,8 +69,7 @@ pub(super) struct Locator<'a> {
 }
 
 impl<'a> Locator<'a> {
-    pub(super) fn of(proxy: &State, request: &'a Parts, peer: Peer) -> Result<Self, Refusal> {
-        let target = Target::of(request, proxy.is_gateway())?;
+    pub(super) fn of(proxy: &State, request: &Parts, target: &Target<'a>, peer: Peer) -> Self {
         let (host, path) = match &proxy.key {
             Some(key) => (Cow::Borrowed(""), Cow::Owned(key(request))),
             // A gateway lowers the host's case for the origin too. A service sees it as it came.
@@ -83,7 +81,7 @@ impl<'a> Locator<'a> {
             None => (target.authority.into(), target.path_and_query.into()),
         };
         let forwarded = claims::claimed_url(proxy, &request.headers, peer);
-        Ok(Self { owner: proxy.serial, secure: peer.secure, host, path, forwarded })
+        Self { owner: proxy.serial, secure: peer.secure, host, path, forwarded }
     }
 
     pub(super) fn address(&self) -> Address<&str> {

@@ -32,6 +32,7 @@ use super::Engine;
 use super::cache_status::CacheStatus;
 use super::fault::Refusal;
 use super::item::{Address, Item};
+use super::request::Target;
 use super::task::Task;
 use crate::body::Body;
 use crate::host::Host;
@@ -117,7 +118,8 @@ impl Proxy {
         if proxy.treatment(request, &wishes) != Treatment::Cached {
             return None;
         }
-        let locator = Locator::of(proxy, request, peer).ok()?;
+        let target = Target::of(request, proxy.is_gateway()).ok()?;
+        let locator = Locator::of(proxy, request, &target, peer);
         let now = host.now();
         proxy.engine.0.cache.read(|view| {
             let Item::Stored(stored) = lookup::find_as_received(&view, locator.address(), request)?
@@ -185,9 +187,10 @@ impl Exchange {
         host: &Arc<dyn Host>,
         origin: &Arc<dyn Origin>,
     ) -> Result<Self, Refusal> {
+        let target = Target::of(request, proxy.is_gateway())?;
         Ok(Self {
-            address: Locator::of(proxy, request, peer)?.address().into_owned(),
-            outbound: forward::outbound(proxy, request, peer)?,
+            address: Locator::of(proxy, request, &target, peer).address().into_owned(),
+            outbound: forward::outbound(proxy, request, &target, peer)?,
             proxy: Arc::clone(proxy),
             task: Task::new(&proxy.engine, host),
             origin: Arc::clone(origin),

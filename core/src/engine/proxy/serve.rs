@@ -235,7 +235,7 @@ impl Passage<'_> {
     ) -> Attempt {
         let response = match fetched? {
             Fetched::Stored(stored, own_fields) => {
-                return Ok(self.reuse(stored).await?.map(|reply| with_fields(reply, own_fields)));
+                return Ok(self.send(stored).await?.map(|reply| with_fields(reply, own_fields)));
             }
             Fetched::Private(entry) => return self.answer(&entry, None).await.map(Some),
             Fetched::Passing(response) if withheld_conditions => {
@@ -261,7 +261,7 @@ impl Passage<'_> {
                 let reuse = stored.about.reuse(&self.wishes, self.exchange.task.host.now());
                 if reuse != Reuse::Revalidate && stored.about.suits(&self.request.headers) {
                     self.status.note(reason, Role::Waited);
-                    return self.reuse(stored).await;
+                    return self.send(stored).await;
                 }
                 self.alone = true;
             }
@@ -275,9 +275,14 @@ impl Passage<'_> {
         Ok(None)
     }
 
-    async fn reuse(&mut self, Loaded { about, body }: Loaded<Stored>) -> Attempt {
+    /// Sends a response that no fill has just stored.
+    async fn reuse(&mut self, stored: Loaded<Stored>) -> Attempt {
         // An asset that is fresh for a year is fetched once, and must stay on offer all that time.
-        self.exchange.task.remember_version(&about.entry, body.as_ref());
+        self.exchange.task.remember_version(&stored.about.entry, None);
+        self.send(stored).await
+    }
+
+    async fn send(&mut self, Loaded { about, body }: Loaded<Stored>) -> Attempt {
         let response = self.answer(&about.entry, body).await?;
         Ok(Some(about.with_age(response, self.exchange.task.host.now(), self.status)))
     }
