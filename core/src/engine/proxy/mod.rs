@@ -2,7 +2,6 @@
 
 mod buffer;
 mod claims;
-mod download;
 mod esi;
 mod fetch;
 mod fill;

@@ -1,7 +1,6 @@
 //! The way of a request for an origin when it is not a plain hit.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use http::header::{ACCEPT_RANGES, CONTENT_LOCATION, LOCATION, RANGE};
 use http::request::Parts;
@@ -13,7 +12,7 @@ use super::fill::{Fetched, Fill};
 use super::lookup::{Slot, Treatment};
 use super::{Exchange, Stored, pass, stored};
 use crate::body::Body;
-use crate::cache::{Claim, Landing, Lease};
+use crate::cache::{Claim, Landing};
 use crate::engine::cache_status::{CacheStatus, Forward};
 use crate::engine::content::Variant;
 use crate::engine::fault::{Fault, plain};
@@ -25,9 +24,6 @@ use crate::http::cache_control::Directives;
 use crate::http::conditional::CONDITIONAL_AND_RANGE;
 use crate::http::fields;
 use crate::http::freshness::Reuse;
-
-/// How much longer than the origin's timeout a leader's lease is, so that it times out first.
-const LEASE_MARGIN: Duration = Duration::from_secs(15);
 
 /// A fill outlives its client, so the limit on connections does not bound them. With this many
 /// flights under way, a request fetches for itself and stores nothing.
@@ -59,13 +55,6 @@ impl Exchange {
         let response =
             result.unwrap_or_else(|fault| fault.response(&request.method, request.uri.path()));
         if self.proxy.stores { passage.status.mark(response) } else { response }
-    }
-
-    pub(super) fn lease(&self) -> Lease {
-        Lease {
-            start: self.task.host.now(),
-            length: self.proxy.settings.origin_timeout + LEASE_MARGIN,
-        }
     }
 
     /// RFC 9111 §4.4: a successful unsafe request outdates its URL and those that it points to.
@@ -172,16 +161,9 @@ impl Passage<'_> {
         // Another's response is of no use if each use of it must be validated.
         let never_fresh =
             stale.as_ref().is_some_and(|stale| !stale.freshness.was_fresh_on_arrival());
-        let claim = match self.alone
-            || never_fresh
-            || fill.expects_unshared()
-            || reason == Forward::Request
-        {
-            true => {
-                Claim::Lead(task.engine.cache.lead_alone(&fill.slot.key, self.exchange.lease()))
-            }
-            false => fill.claim(),
-        };
+        let alone =
+            self.alone || never_fresh || fill.expects_unshared() || reason == Forward::Request;
+        let claim = if alone { Claim::Lead(fill.lead_alone()) } else { fill.claim() };
         let attempt = match claim {
             Claim::Found(_) => return Ok(None),
             Claim::Lead(leader) if self.is_crowded() => {

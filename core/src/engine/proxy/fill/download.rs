@@ -8,11 +8,11 @@ use futures_util::{StreamExt, stream};
 use http::Response;
 use http_body_util::BodyExt;
 
-use super::Exchange;
-use super::buffer::{Buffer, Gathered};
-use super::fill::{Client, Fetched, Leader};
+use super::{Client, Fetched, Leader};
 use crate::body::{Body, BoxError};
 use crate::engine::fault::Fault;
+use crate::engine::proxy::Exchange;
+use crate::engine::proxy::buffer::{Buffer, Gathered};
 
 /// A body that takes longer than this starts flowing to its first client.
 const GRACE: Duration = Duration::from_millis(100);

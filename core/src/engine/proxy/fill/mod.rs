@@ -1,0 +1,161 @@
+//! A fill: the one fetch that stores a response for all who ask, and how it begins and ends.
+
+mod download;
+mod load;
+mod sharing;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_channel::oneshot;
+use http::{HeaderMap, Response, StatusCode};
+
+use super::lookup::Slot;
+use super::{Exchange, Stored, Unshared, esi};
+use crate::body::Body;
+use crate::cache::{self, Claim, Insert, Landing, Lease};
+use crate::engine::cache_status::Forward;
+use crate::engine::fault::Fault;
+use crate::engine::item::{Item, Key, Loaded};
+use crate::engine::representation::Representation;
+use crate::http::cache_control::Directives;
+use crate::http::freshness::Reuse;
+use crate::time::Timestamp;
+
+/// How much longer than the origin's timeout a leader's lease is, so that it times out first.
+const LEASE_MARGIN: Duration = Duration::from_secs(15);
+
+type Inserts = Vec<Insert<Key, Item>>;
+
+pub(super) type Leader = cache::Leader<Key, Item, Fault>;
+
+/// What the request that started a fill gets from it.
+pub(super) enum Fetched {
+    /// With the fields that were kept out of the cache, being for this client alone.
+    Stored(Loaded<Stored>, HeaderMap),
+    /// The stored body is still good, but came with fields that are for this client alone.
+    Private(Representation),
+    /// A response to pass on, which may still be on its way into the cache.
+    Passing(Response<Body>),
+}
+
+/// The line to the request that started a fill. The first word on it is the one that counts.
+struct Client(Option<oneshot::Sender<Result<Fetched, Fault>>>);
+
+impl Client {
+    fn tell(&mut self, fetched: Result<Fetched, Fault>) {
+        if let Some(client) = self.0.take() {
+            // It may have left, and the work goes on without it.
+            drop(client.send(fetched));
+        }
+    }
+}
+
+pub(super) struct Fill {
+    exchange: Exchange,
+    slot: Slot,
+    /// The stored response that was not good enough.
+    pub(super) stale: Option<Arc<Stored>>,
+    begun: Timestamp,
+}
+
+enum Outcome {
+    Shared {
+        stored: Loaded<Stored>,
+        own_fields: HeaderMap,
+        keep: Inserts,
+    },
+    /// Holds nothing for a client that already has its response.
+    Unshared(StatusCode, Option<Fetched>),
+}
+
+impl Fill {
+    pub(super) fn new(exchange: &Exchange, slot: Slot, stale: Option<Arc<Stored>>) -> Self {
+        Self { exchange: exchange.clone(), slot, stale, begun: exchange.task.host.now() }
+    }
+
+    pub(super) fn expects_unshared(&self) -> bool {
+        self.slot.item.as_ref().is_some_and(|item| self.is_warned_by(item))
+    }
+
+    fn is_warned_by(&self, item: &Item) -> bool {
+        matches!(item, Item::Unshared(mark) if mark.covers(&self.exchange.outbound.headers, self.begun))
+    }
+
+    pub(super) fn reason(&self) -> Forward {
+        match self.stale.as_ref().map(|stale| stale.reuse(&Directives::default(), self.begun)) {
+            Some(Reuse::Fresh) => Forward::Request,
+            Some(_) => Forward::Stale,
+            None if self.slot.varies.is_some() => Forward::VaryMiss,
+            None => Forward::UriMiss,
+        }
+    }
+
+    /// Joins or starts the flight, unless the slot has changed since it was looked at.
+    pub(super) fn claim(&self) -> Claim<Key, Item, Fault> {
+        let is_new = |item: &Item| match (item, &self.slot.item) {
+            (Item::Stored(now), Some(Item::Stored(seen))) => !Arc::ptr_eq(&now.about, &seen.about),
+            (Item::Unshared(_), _) => self.is_warned_by(item),
+            _ => true,
+        };
+        self.exchange.task.engine.cache.claim(&self.slot.key, self.exchange.lease(), is_new)
+    }
+
+    /// Starts a flight that nobody can join.
+    pub(super) fn lead_alone(&self) -> Leader {
+        self.exchange.task.engine.cache.lead_alone(&self.slot.key, self.exchange.lease())
+    }
+
+    /// Starts the work, which survives its client. An `eager` one is sent a slow body as it comes.
+    pub(super) fn start(
+        self,
+        leader: Leader,
+        wishes: Directives,
+        eager: bool,
+    ) -> oneshot::Receiver<Result<Fetched, Fault>> {
+        let (tell, told) = oneshot::channel();
+        let host = Arc::clone(&self.exchange.task.host);
+        host.spawn(Box::pin(async move {
+            let mut client = Client(Some(tell));
+            match self.load(&leader, &mut client, &wishes, eager).await {
+                Ok(Outcome::Shared { stored, own_fields, keep }) => {
+                    leader.land(Landing::Value(Item::Stored(stored.clone())), keep);
+                    client.tell(Ok(Fetched::Stored(stored, own_fields)));
+                }
+                Ok(Outcome::Unshared(status, fetched)) => {
+                    leader.land(Landing::Released, self.mark_unshared(status, fetched.as_ref()));
+                    client.tell(fetched.ok_or(Fault::Lost));
+                }
+                Err(fault) => {
+                    leader.land(Landing::Failed(fault.clone()), Vec::new());
+                    client.tell(Err(fault));
+                }
+            }
+        }));
+        told
+    }
+
+    /// What to file so that the next requests do not wait for one another in vain.
+    fn mark_unshared(&self, status: StatusCode, fetched: Option<&Fetched>) -> Inserts {
+        let Exchange { task, outbound, .. } = &self.exchange;
+        let filed = task.engine.cache.peek(&self.slot.key);
+        let is_template = fetched.is_some_and(esi::brings_template);
+        let mark = Unshared::after(
+            &outbound.headers,
+            status,
+            is_template,
+            filed.as_ref(),
+            task.host.now(),
+        );
+        mark.map(|mark| Item::Unshared(mark).under(self.slot.key.clone())).into_iter().collect()
+    }
+}
+
+impl Exchange {
+    fn lease(&self) -> Lease {
+        Lease {
+            start: self.task.host.now(),
+            length: self.proxy.settings.origin_timeout + LEASE_MARGIN,
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! Whether a response may be shared, and the entry that it then becomes.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use http::header::ACCEPT_ENCODING;
+use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
+use percent_encoding::percent_decode_str;
+
+use super::{Fill, Inserts, Outcome};
+use crate::coding::MIN_COMPRESSED_SIZE;
+use crate::engine::content::{Content, Variant};
+use crate::engine::dictionaries::{Family, Place};
+use crate::engine::item::{Address, Item, Key, Loaded};
+use crate::engine::proxy::stored::{self, Stored};
+use crate::engine::proxy::{Exchange, Varies};
+use crate::engine::representation::{Payload, varies_by_visitor};
+use crate::http::cache_control::Directives;
+use crate::http::dictionary::AVAILABLE_DICTIONARY;
+use crate::http::freshness::{self, Freshness};
+use crate::http::vary;
+use crate::time::Timestamp;
+
+/// What may be done with a response.
+pub(super) struct Terms {
+    freshness: Freshness,
+    by_default: bool,
+    received: Timestamp,
+}
+
+impl Fill {
+    /// `None` if the response may not be stored.
+    pub(super) fn terms(
+        &self,
+        status: StatusCode,
+        headers: &HeaderMap,
+        sent: Timestamp,
+    ) -> Option<Terms> {
+        let Exchange { proxy, task, outbound, .. } = &self.exchange;
+        let received = task.host.now();
+        let with = |ttl| Freshness::of(&outbound.headers, status, headers, sent, received, ttl);
+        let (stated, freshness) = (with(None), with(proxy.settings.default_ttl)?);
+        let by_default = stated.is_none_or(|stated| !stated.was_fresh_on_arrival())
+            && freshness.was_fresh_on_arrival()
+            && !Directives::of_response(headers).public;
+        Some(Terms { freshness, by_default, received })
+    }
+
+    pub(super) fn may_transform(&self, headers: &HeaderMap) -> bool {
+        self.exchange.proxy.compresses && !Directives::of_response(headers).no_transform
+    }
+
+    fn may_compress(&self, headers: &HeaderMap) -> bool {
+        let personal = varies_by_visitor(headers);
+        self.may_transform(headers) && (self.exchange.proxy.settings.compress_private || !personal)
+    }
+
+    pub(super) fn share(
+        &self,
+        status: StatusCode,
+        mut headers: HeaderMap,
+        content: Content,
+        origin_etag: Option<HeaderValue>,
+        terms: &Terms,
+        body: Option<Arc<Variant>>,
+    ) -> Outcome {
+        let (varies, filing) = self.filing(&headers);
+        let selected = varies.map(|varies| {
+            let digest = varies.select(&self.exchange.outbound.headers);
+            (varies, digest)
+        });
+        // A body too short to compress is the same for everyone, so its Vary is left as it came.
+        let compressible = self.may_compress(&headers) && content.len >= MIN_COMPRESSED_SIZE;
+        let payload = if compressible { Payload::Cached } else { Payload::Verbatim };
+        let own_fields = freshness::remove_unshared_fields(&mut headers);
+        let family =
+            self.offer_dictionary(status, &mut headers, payload(content), selected.is_some());
+        let mut entry = stored::represent(status, &headers, payload(content), terms.received);
+        entry.family = family;
+        self.exchange.task.remember_version(&entry, body.as_ref());
+        let address = self.exchange.address.clone();
+        let selector = selected.as_ref().map(|(_, digest)| *digest).or(address.selector);
+        let Terms { freshness, by_default, .. } = *terms;
+        let stored = Loaded {
+            about: Arc::new(Stored {
+                entry,
+                freshness,
+                by_default,
+                origin_etag,
+                selected,
+                doubted: AtomicBool::new(false),
+            }),
+            body,
+        };
+        let keep = filing.map(|mut keep| {
+            keep.extend(stored.body.iter().map(Variant::to_insert));
+            keep.push(
+                Item::Stored(stored.without_body())
+                    .under(Key::Entry(Address { selector, ..address })),
+            );
+            keep
+        });
+        Outcome::Shared { stored, own_fields, keep: keep.unwrap_or_default() }
+    }
+
+    /// Responses that vary are left out: a delta would tell one client about another's version.
+    fn offer_dictionary(
+        &self,
+        status: StatusCode,
+        headers: &mut HeaderMap,
+        payload: Payload,
+        varies: bool,
+    ) -> Option<Family> {
+        let Exchange { proxy, address, .. } = &self.exchange;
+        let path = address.path.split('?').next().filter(|_| proxy.key.is_none() && !varies)?;
+        let wanted = proxy.settings.wants_deltas(&percent_decode_str(path).decode_utf8_lossy());
+        let place = Place { host: &address.host, path, nested: !proxy.is_gateway() };
+        wanted.then(|| Family::offer(proxy.serial, place, status, headers, payload))?
+    }
+
+    /// The `Vary` list to file the response through, and what must be stored for that. Nothing may
+    /// be if the list that this fill came through has been purged meanwhile.
+    fn filing(&self, headers: &HeaderMap) -> (Option<Arc<Varies>>, Option<Inserts>) {
+        let Exchange { proxy, task, address, .. } = &self.exchange;
+        let mut names = vary::names(headers).unwrap_or_default();
+        // The origin is always asked for the same coding, so its choice splits nothing.
+        let about_coding =
+            |name: &HeaderName| name == ACCEPT_ENCODING || name == AVAILABLE_DICTIONARY;
+        names.retain(|name| !about_coding(name) || !proxy.compresses);
+        let key = Key::Entry(address.clone());
+        let current = match task.engine.cache.peek(&key) {
+            Some(Item::Varies(varies)) => Some(varies),
+            _ => None,
+        };
+        let still_there = |seen| current.as_ref().is_some_and(|current| Arc::ptr_eq(current, seen));
+        let mut keep = self.slot.varies.as_ref().is_none_or(still_there).then(Vec::new);
+        let varies = match current {
+            _ if names.is_empty() => None,
+            Some(current) if *current.names == *names => Some(current),
+            _ => {
+                let varies = Varies::new(names, proxy.engine.serial());
+                keep.iter_mut().for_each(|keep| {
+                    keep.push(Item::Varies(Arc::clone(&varies)).under(key.clone()))
+                });
+                Some(varies)
+            }
+        };
+        (varies, keep)
+    }
+}
