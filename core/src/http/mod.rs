@@ -9,6 +9,7 @@ pub(crate) mod fields;
 pub(crate) mod freshness;
 pub(crate) mod range;
 pub(crate) mod surrogate;
+pub(crate) mod url;
 pub(crate) mod vary;
 
 /// Parses `Name: value` lines.

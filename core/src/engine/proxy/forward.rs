@@ -12,7 +12,7 @@ use crate::body::Body;
 use crate::coding::{Accepted, Coding};
 use crate::engine::fault::Refusal;
 use crate::engine::request::{Target, allowed_methods, is_read};
-use crate::http::{etag, fields, surrogate};
+use crate::http::{etag, fields, surrogate, url};
 
 const ALLOWED_METHODS: &str = "GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS";
 /// A request that has been through this many hotpress gateways is going round in a circle.
@@ -107,10 +107,10 @@ fn origin_url(origin: &Uri, target: &Target<'_>) -> Result<Uri, Refusal> {
     if !base.is_empty() && climbs(path) {
         return Err(bad("the path may not hold a .. segment"));
     }
-    let mut url = origin.clone().into_parts();
-    url.path_and_query =
-        Some(format!("{base}{path}").parse().map_err(|_| bad("the URL is invalid"))?);
-    Uri::from_parts(url).map_err(|_| bad("the URL is invalid"))
+    let target = format!("{base}{path}").parse().ok();
+    target
+        .and_then(|target| url::with_target(origin, target))
+        .ok_or_else(|| bad("the URL is invalid"))
 }
 
 /// Whether a server might resolve the path to something above where it starts.
@@ -176,20 +176,10 @@ pub(super) fn inbound(origin: &Uri, response: &mut Response<Body>) {
     // The origin's own name is of no use to the client.
     let location = headers.get(LOCATION).and_then(|location| location.to_str().ok());
     if let Some(path) =
-        location.and_then(|location| path_within(origin, location)).map(str::to_owned)
+        location.and_then(|location| url::path_within(origin, location)).map(str::to_owned)
     {
         fields::set(headers, &LOCATION, &path);
     }
-}
-
-/// The path by which a client of the gateway reaches `url`, if that is on the origin.
-pub(super) fn path_within<'a>(origin: &Uri, url: &'a str) -> Option<&'a str> {
-    let base = origin.path().trim_end_matches('/');
-    let root = format!("{}://{}", origin.scheme_str()?, origin.authority()?);
-    let path = url.strip_prefix(&root).unwrap_or(url).strip_prefix(base)?;
-    // A browser reads `//x` and `/\x` as the host x.
-    let second = path.strip_prefix('/')?.bytes().next();
-    (!matches!(second, Some(b'/' | b'\\' | b'\t'))).then_some(path)
 }
 
 fn via(version: Version) -> HeaderValue {

@@ -6,6 +6,7 @@ mod esi;
 mod fetch;
 mod fill;
 mod forward;
+mod invalidation;
 mod lookup;
 mod pass;
 mod serve;
@@ -37,6 +38,7 @@ use crate::body::Body;
 use crate::host::Host;
 use crate::http::cache_control::Directives;
 use crate::http::freshness::Reuse;
+use crate::http::url::SiteNames;
 use crate::settings::Settings;
 
 type KeyFn = dyn Fn(&Parts) -> String + Send + Sync;
@@ -201,6 +203,11 @@ impl Exchange {
 impl State {
     fn is_gateway(&self) -> bool {
         self.settings.origin.is_some()
+    }
+
+    fn site_names<'a>(&'a self, request: &'a Parts) -> SiteNames<'a> {
+        let authority = Target::of(request, false).map_or("", |target| target.authority);
+        SiteNames { authority, origin: self.settings.origin.as_ref() }
     }
 }
 

@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use http::header::{ACCEPT_RANGES, CONTENT_LOCATION, LOCATION, RANGE};
+use http::header::{ACCEPT_RANGES, RANGE};
 use http::request::Parts;
-use http::uri::Authority;
-use http::{HeaderMap, Method, Response, StatusCode, Uri};
+use http::{HeaderMap, Method, Response, StatusCode};
 
 use super::buffer::declared_length;
 use super::fill::{Fetched, Fill};
@@ -16,7 +15,7 @@ use crate::cache::{Claim, Landing};
 use crate::engine::cache_status::{CacheStatus, Forward};
 use crate::engine::content::Variant;
 use crate::engine::fault::{Fault, plain};
-use crate::engine::item::{Address, Item, Loaded};
+use crate::engine::item::{Item, Loaded};
 use crate::engine::representation::Representation;
 use crate::engine::task::{MAX_ATTEMPTS, Role};
 use crate::engine::variants::{self, Supply};
@@ -56,35 +55,6 @@ impl Exchange {
             result.unwrap_or_else(|fault| fault.response(&request.method, request.uri.path()));
         if self.proxy.stores { passage.status.mark(response) } else { response }
     }
-
-    /// RFC 9111 §4.4: a successful unsafe request outdates its URL and those that it points to.
-    fn invalidate(&self, request: &Parts, response: &HeaderMap) {
-        let named = [LOCATION, CONTENT_LOCATION].into_iter().filter_map(|name| response.get(name));
-        let named = named.filter_map(|url| self.on_same_host(request, url.to_str().ok()?));
-        for uri in named.chain([request.uri.clone()]) {
-            let path = match &self.proxy.key {
-                Some(key) => {
-                    let mut read = request.clone();
-                    (read.method, read.uri) = (Method::GET, uri);
-                    key(&read)
-                }
-                None => uri.path_and_query().map_or_else(|| "/".to_owned(), ToString::to_string),
-            };
-            self.task
-                .engine
-                .cache
-                .remove(&Address { path: &*path, ..self.address.borrowed() }.to_key());
-        }
-    }
-
-    fn on_same_host(&self, request: &Parts, url: &str) -> Option<Uri> {
-        let is_relative = !url.starts_with('/') && !url.contains("://");
-        let folder = request.uri.path().rsplit_once('/').map_or("", |(folder, _)| folder);
-        let uri: Uri =
-            if is_relative { format!("{folder}/{url}").parse() } else { url.parse() }.ok()?;
-        let is_ours = |host: &Authority| host.as_str().eq_ignore_ascii_case(&self.address.host);
-        uri.authority().is_none_or(is_ours).then_some(uri)
-    }
 }
 
 impl Passage<'_> {
@@ -92,10 +62,7 @@ impl Passage<'_> {
         let exchange = self.exchange;
         self.status.note(reason, Role::Led);
         let response = exchange.fetch(exchange.outbound.clone(), body).await?;
-        let succeeded = response.status().is_success() || response.status().is_redirection();
-        if exchange.proxy.stores && succeeded && !self.request.method.is_safe() {
-            exchange.invalidate(self.request, response.headers());
-        }
+        exchange.invalidate(self.request, &response);
         exchange.pass(self.request, response).await
     }
 

@@ -98,6 +98,26 @@ fn vary_selects_by_what_the_origin_saw_and_an_unsafe_method_clears_it_all() {
 }
 
 #[test]
+fn an_unsafe_request_outdates_what_its_response_names_on_the_same_site() {
+    for (name, reference, outdated) in [
+        ("location", "/list?from=http://a", true),
+        ("location", "../list?from=http://a", true),
+        ("location", "//example.com/list?from=http://a#new", true),
+        ("location", "https://EXAMPLE.com:443/list?from=http://a", true),
+        ("content-location", "http://app:3000/list?from=http://a", true),
+        ("location", "http://other.example/list?from=http://a", false),
+        ("location", "list?from=http://a", false),
+    ] {
+        let gateway = Gateway::new(&[]);
+        gateway.answers(move |_| response(200, &[FRESH, (name, reference)], "text"));
+        for line in ["/list?from=http://a", "POST /items/new", "/list?from=http://a"] {
+            gateway.get(line, &[]);
+        }
+        assert_eq!(gateway.fetches(), 2 + usize::from(outdated), "{reference}");
+    }
+}
+
+#[test]
 fn a_fetch_from_before_an_invalidation_is_not_stored() {
     let gateway = Gateway::new(&[]);
     let write = gateway.streams(&[FRESH]);

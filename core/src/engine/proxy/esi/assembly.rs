@@ -11,13 +11,12 @@ use http::{HeaderMap, Method, Response, StatusCode, response};
 
 use super::markup::{Include, MAX_INCLUDES, Node};
 use super::policy::Policy;
-use super::url::Site;
 use super::{Document, is_cut_short};
 use crate::body::Body;
 use crate::coding::Accepted;
 use crate::engine::fault::Fault;
 use crate::engine::proxy::{Exchange, Peer};
-use crate::engine::request::{Target, is_read};
+use crate::engine::request::is_read;
 use crate::http::fields;
 use crate::records::Splice;
 use crate::time::Timestamp;
@@ -168,10 +167,8 @@ impl<'a> Assembly<'a> {
         place: &[usize],
     ) -> Result<(PathAndQuery, Arc<Document>), Fault> {
         let Self { exchange, request, peer, .. } = *self;
-        let authority = Target::of(request, false).map_or("", |target| target.authority);
-        let site = Site { authority, origin: exchange.proxy.settings.origin.as_ref() };
         let elsewhere = || Fault::BadResponse("it includes a URL that is not on this site".into());
-        let target = site.resolve(base, url).ok_or_else(elsewhere)?;
+        let target = exchange.proxy.site_names(request).resolve(base, url).ok_or_else(elsewhere)?;
         let response = exchange.ask_for_part(request, peer, target.clone()).await?;
         match response.status() {
             StatusCode::GATEWAY_TIMEOUT => return Err(Fault::TimedOut),

@@ -8,7 +8,6 @@ mod document;
 mod markup;
 mod part;
 mod policy;
-mod url;
 
 use http::header::CONTENT_ENCODING;
 use http::request::Parts;

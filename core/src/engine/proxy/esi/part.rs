@@ -7,7 +7,7 @@ use http::header::{
 };
 use http::request::Parts;
 use http::uri::PathAndQuery;
-use http::{HeaderMap, HeaderName, HeaderValue, Method, Response, Uri, response};
+use http::{HeaderMap, HeaderName, HeaderValue, Method, Response, response};
 
 use super::Document;
 use crate::body::Body;
@@ -22,6 +22,7 @@ use crate::engine::variants::Supply;
 use crate::http::cache_control::Directives;
 use crate::http::conditional::CONDITIONAL_AND_RANGE;
 use crate::http::surrogate::asks_for_esi;
+use crate::http::url;
 
 impl Exchange {
     /// Answers with a stored response's fields, and its document in place of a body.
@@ -58,9 +59,8 @@ impl Exchange {
     ) -> Result<Response<Body>, Fault> {
         let invalid = || Fault::BadResponse("its URL is invalid or too long".into());
         let mut request = page.clone();
-        let mut uri = page.uri.clone().into_parts();
-        uri.path_and_query = Some(target);
-        (request.method, request.uri) = (Method::GET, Uri::from_parts(uri).map_err(|_| invalid())?);
+        request.method = Method::GET;
+        request.uri = url::with_target(&page.uri, target).ok_or_else(invalid)?;
         for name in page.headers.keys().filter(|name| is_for_page_alone(name)) {
             request.headers.remove(name);
         }

@@ -1,24 +1,22 @@
-//! Where an include points. Only a path comes out, so no markup can choose the host.
+//! Where a URL from the origin points. Only a path comes out, so no response can choose a host.
 
-use http::Uri;
-use http::uri::PathAndQuery;
+use ::http::Uri;
+use ::http::uri::PathAndQuery;
 use percent_encoding::{AsciiSet, CONTROLS, percent_encode};
-
-use crate::engine::proxy::forward;
 
 /// What a browser would escape too.
 const UNSAFE: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b'`').add(b'\\');
 
-/// The names by which a page may speak of its own site.
-pub(super) struct Site<'a> {
+/// The names by which a response may speak of its own site.
+pub(crate) struct SiteNames<'a> {
     /// As the client gave it.
-    pub(super) authority: &'a str,
-    pub(super) origin: Option<&'a Uri>,
+    pub(crate) authority: &'a str,
+    pub(crate) origin: Option<&'a Uri>,
 }
 
-impl Site<'_> {
+impl SiteNames<'_> {
     /// Resolves `reference` against the path `base` (RFC 3986 §5.2). `None` if it leaves the site.
-    pub(super) fn resolve(&self, base: &str, reference: &[u8]) -> Option<PathAndQuery> {
+    pub(crate) fn resolve(&self, base: &str, reference: &[u8]) -> Option<PathAndQuery> {
         let escaped = percent_encode(reference, UNSAFE).to_string();
         let reference = escaped.split('#').next().unwrap_or_default();
         let has_scheme =
@@ -45,9 +43,26 @@ impl Site<'_> {
             return Some(path);
         }
         let origin = self.origin?;
-        let within = forward::path_within(origin, &path)?;
+        let within = path_within(origin, &path)?;
         names(origin.authority()?.as_str()).then(|| within.to_owned())
     }
+}
+
+/// The path by which a client of the gateway reaches `url`, if that is on the origin.
+pub(crate) fn path_within<'a>(origin: &Uri, url: &'a str) -> Option<&'a str> {
+    let base = origin.path().trim_end_matches('/');
+    let root = format!("{}://{}", origin.scheme_str()?, origin.authority()?);
+    let path = url.strip_prefix(&root).unwrap_or(url).strip_prefix(base)?;
+    // A browser reads `//x` and `/\x` as the host x.
+    let second = path.strip_prefix('/')?.bytes().next();
+    (!matches!(second, Some(b'/' | b'\\' | b'\t'))).then_some(path)
+}
+
+/// `uri` with another path and query. `None` if it is a bare authority, as for CONNECT.
+pub(crate) fn with_target(uri: &Uri, target: PathAndQuery) -> Option<Uri> {
+    let mut parts = uri.clone().into_parts();
+    parts.path_and_query = Some(target);
+    Uri::from_parts(parts).ok()
 }
 
 /// RFC 9110 §4.2.3.
@@ -82,7 +97,7 @@ mod tests {
     #[test]
     fn references_resolve_within_the_site_or_not_at_all() {
         let origin = Uri::from_static("http://app:3000/base");
-        let site = Site { authority: "example.com", origin: Some(&origin) };
+        let site = SiteNames { authority: "example.com", origin: Some(&origin) };
         for (reference, expected) in [
             ("/x?y=../z#top", Some("/x?y=../z")),
             ("x", Some("/a/b/x")),
