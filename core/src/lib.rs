@@ -79,5 +79,7 @@ pub use time::Timestamp;
 pub use {
     engine::{Admin, Answered, Traffic},
     precompressed::Precompressed,
-    settings::{Form, Scope, Setting, parse_duration, parse_size, parse_switch, parse_timeout},
+    settings::{
+        AdminToken, Form, Scope, Setting, parse_duration, parse_size, parse_switch, parse_timeout,
+    },
 };

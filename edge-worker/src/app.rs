@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use hotpress_core::{Admin, Body, Engine, Files, Host, Origin, Proxy, Site};
+use hotpress_core::{Admin, AdminToken, Body, Engine, Files, Host, Origin, Proxy, Site};
 use http::header::{CACHE_CONTROL, CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
 use http::request::Parts;
 use http::{HeaderValue, Request, Response, StatusCode};
@@ -82,7 +82,8 @@ impl App {
             None => Source::Assets(Site::new(&engine, &settings), Arc::new(Assets::new(&latest)?)),
         };
         let host = Arc::new(Isolate::new(&latest)?);
-        let admin = vars.admin_token().map(|token| Admin::new(&engine, Some(token))).transpose()?;
+        let token = vars.admin_token().map(AdminToken::new).transpose()?;
+        let admin = token.map(|token| Admin::new(&engine, Some(&token)));
         let admin = admin.map(|admin| admin.with_max_delay(MAX_PURGE_DELAY));
         Ok(Self { env: latest, vars, host, source, admin })
     }

@@ -1,6 +1,7 @@
 //! The settings that both adapters share, and the one parser for them.
 
 mod table;
+mod token;
 mod values;
 
 use std::sync::Arc;
@@ -10,6 +11,7 @@ use http::{HeaderValue, Uri};
 use ipnet::IpNet;
 
 pub use self::table::{Form, Scope, Setting};
+pub use self::token::AdminToken;
 pub use self::values::{parse_duration, parse_size, parse_switch, parse_timeout};
 use crate::cache::Eviction;
 use crate::site::glob::Glob;

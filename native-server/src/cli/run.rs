@@ -11,7 +11,7 @@ use tokio_rustls::TlsAcceptor;
 
 use super::admin::AdminApp;
 use super::app::{ProxyApp, SiteApp};
-use super::args::{Mode, Options, Token};
+use super::args::{Mode, Options};
 use super::observed::Observed;
 use super::origin::HttpOrigin;
 use super::preload::preload;
@@ -47,8 +47,7 @@ async fn serve(options: Options) -> Result<(), String> {
     let workers = Workers::start(options.threads).map_err(failed)?;
 
     let engine = Engine::new(&options.settings);
-    let token = options.admin_token.as_ref().map(|Token(token)| &**token);
-    let pages = Admin::new(&engine, token)?;
+    let pages = Admin::new(&engine, options.admin_token.as_ref());
     let Prepared { mut app, host, fleet } = tokio::select! {
         prepared = prepare(&options, &engine) => prepared?,
         () = stop.next() => return Ok(()),

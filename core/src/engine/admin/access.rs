@@ -10,8 +10,7 @@ use crate::body::Body;
 use crate::engine::content::Digest;
 use crate::engine::fault::plain;
 use crate::engine::request::Target;
-
-const MIN_TOKEN: usize = 16;
+use crate::settings::AdminToken;
 
 pub(super) enum Access {
     /// Holds the token's hash, so that comparing takes no longer for a closer guess.
@@ -20,21 +19,8 @@ pub(super) enum Access {
 }
 
 impl Access {
-    /// An error never repeats the token.
-    pub(super) fn new(token: Option<&str>) -> Result<Self, String> {
-        match token.map(str::trim) {
-            None => Ok(Self::ThisMachine),
-            Some(token)
-                if token.len() >= MIN_TOKEN
-                    && token.bytes().all(|byte| byte.is_ascii_graphic()) =>
-            {
-                Ok(Self::Token(Digest::of(token.as_bytes())))
-            }
-            Some(_) => Err(format!(
-                "--admin-token (HOTPRESS_ADMIN_TOKEN) must be at least {MIN_TOKEN} ASCII characters \
-                 with no space. For example, the output of: openssl rand -hex 16"
-            )),
-        }
+    pub(super) fn new(token: Option<&AdminToken>) -> Self {
+        token.map_or(Self::ThisMachine, |token| Self::Token(Digest::of(token.as_bytes())))
     }
 
     pub(super) fn refusal(&self, request: &Parts) -> Option<Response<Body>> {

@@ -26,6 +26,7 @@ use super::request::{allowed_methods, is_read};
 use super::{Engine, Purge, reply};
 use crate::body::{Body, BoxError};
 use crate::host::Host;
+use crate::settings::AdminToken;
 
 const PAGE: &str = include_str!("page.html");
 const PAGE_SCRIPT: &str = include_str!("page.js");
@@ -42,17 +43,8 @@ pub struct Admin {
 impl Admin {
     /// With a `token`, all but `/` and `/healthz` need it as a bearer token. Without one, the
     /// caller must make sure that requests come only from its own machine.
-    pub fn new(engine: &Engine, token: Option<&str>) -> Result<Self, String> {
-        Ok(Self {
-            access: Access::new(token)?,
-            purging: Purging::new(engine),
-            tally: Tally::default(),
-        })
-    }
-
-    /// Says why [`new`](Self::new) would refuse `token`.
-    pub fn check_token(token: &str) -> Result<(), String> {
-        Access::new(Some(token)).map(drop)
+    pub fn new(engine: &Engine, token: Option<&AdminToken>) -> Self {
+        Self { access: Access::new(token), purging: Purging::new(engine), tally: Tally::default() }
     }
 
     /// Passes each purge on to other replicas, once it has been done here.

@@ -12,7 +12,9 @@ use std::path::PathBuf;
 
 use clap::ArgMatches;
 use clap_complete::Shell;
-use hotpress_core::{Admin, Scope, Setting, Settings, parse_size, parse_switch, parse_timeout};
+use hotpress_core::{
+    AdminToken, Scope, Setting, Settings, parse_size, parse_switch, parse_timeout,
+};
 use tracing::Level;
 
 pub(super) use self::command::command;
@@ -56,7 +58,7 @@ pub(super) struct Options {
     pub(super) settings: Settings,
     pub(super) listen: SocketAddr,
     pub(super) admin: Option<SocketAddr>,
-    pub(super) admin_token: Option<Token>,
+    pub(super) admin_token: Option<AdminToken>,
     pub(super) log_level: Level,
     pub(super) access_log: Option<AccessLog>,
     pub(super) threads: NonZeroUsize,
@@ -91,7 +93,8 @@ impl Options {
         if dev {
             settings.set("recheck", "0").map_err(|error| error.to_string())?;
         }
-        let (admin, admin_token) = (given.optional(&flags::ADMIN, flags::address)?, given.token()?);
+        let admin = given.optional(&flags::ADMIN, flags::address)?;
+        let admin_token = given.token()?.map(|Token(text)| AdminToken::new(&text)).transpose()?;
         if admin.is_some_and(|admin| !admin.ip().to_canonical().is_loopback())
             && admin_token.is_none()
         {
@@ -99,9 +102,6 @@ impl Options {
                 "--admin needs --admin-token (HOTPRESS_ADMIN_TOKEN) unless it is on loopback"
                     .into(),
             );
-        }
-        if let Some(Token(token)) = &admin_token {
-            Admin::check_token(token)?;
         }
         Ok(Self {
             mode,
