@@ -82,4 +82,5 @@ pub use {
     settings::{
         AdminToken, Form, Scope, Setting, parse_duration, parse_size, parse_switch, parse_timeout,
     },
+    site::file_uri,
 };

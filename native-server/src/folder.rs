@@ -6,18 +6,13 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
-use hotpress_core::{Body, Files, RoutePrefix, SettingError, Site};
+use hotpress_core::{Body, Files, RoutePrefix, SettingError, Site, file_uri};
 use http::request::Parts;
-use http::uri::PathAndQuery;
-use http::{Request, Response, StatusCode, Uri};
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use http::{Request, Response, StatusCode};
 use tower_service::Service;
 
 use crate::disk::Disk;
 use crate::{Hotpress, ResponseFuture, host};
-
-const ESCAPED_IN_PATH: &AsciiSet =
-    &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_');
 
 /// Serves the files under a folder, compressed once and kept in memory. Clones share the cache.
 ///
@@ -62,7 +57,7 @@ impl Folder {
         request: Request<B>,
     ) -> impl Future<Output = Response<Body>> + Send + use<B> {
         let (mut parts, _) = request.into_parts();
-        let response = match with_path(&parts.uri, path) {
+        let response = match file_uri(&parts.uri, path) {
             Some(uri) => {
                 parts.uri = uri;
                 self.respond(parts)
@@ -99,15 +94,6 @@ impl Folder {
             async move { Ok(site.respond(&request, host::shared(), &files).await) },
         )
     }
-}
-
-/// `None` if `path` is too long for a URL; once it is escaped, nothing else can be wrong with it.
-fn with_path(uri: &Uri, path: &str) -> Option<Uri> {
-    let path = format!("/{}", utf8_percent_encode(path.trim_start_matches('/'), ESCAPED_IN_PATH));
-    let mut parts = uri.clone().into_parts();
-    parts.path_and_query = Some(PathAndQuery::try_from(path).ok()?);
-    parts.authority = parts.authority.filter(|_| parts.scheme.is_some());
-    Uri::from_parts(parts).ok()
 }
 
 fn too_long() -> Response<Body> {
