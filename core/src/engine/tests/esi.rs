@@ -266,3 +266,26 @@ fn an_include_that_times_out_makes_the_page_a_504() {
     gateway.host.advance(Settings::default().origin_timeout);
     assert_eq!(gateway.read_all(vec![page])[0].status, 504);
 }
+
+#[test]
+fn parts_of_unknown_length_that_block_each_other_cost_just_one_its_page() {
+    let gateway = Gateway::new(&[("esi", "true")]);
+    let room = &gateway.engine.0.room;
+    let mut crowd: Vec<_> = std::iter::from_fn(|| room.try_reserve(1 << 20)).collect();
+    crowd.pop();
+    let half = text(1, 400_000);
+    let (writers, pages): (Vec<_>, Vec<_>) = ["/a", "/b"]
+        .into_iter()
+        .map(|path| {
+            let write = gateway.streams(&[ESI, ("cache-control", "private")]);
+            write.unbounded_send(Ok(half.clone())).unwrap();
+            (write, gateway.open(path, &[]))
+        })
+        .unzip();
+    writers.into_iter().for_each(|write| write.unbounded_send(Ok(half.clone())).unwrap());
+    gateway.host.settle();
+    gateway.host.advance(SECOND);
+    let pages = gateway.read_all(pages);
+    assert_eq!((pages[0].status, pages[0].header("retry-after")), (503, "1"));
+    assert_eq!(pages[1].content(), half.repeat(2));
+}
