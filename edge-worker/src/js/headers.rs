@@ -12,7 +12,8 @@ pub(super) fn from_js(headers: &Headers) -> Result<HeaderMap, JsValue> {
         let text = |index| pair.get(index).as_string().unwrap_or_default();
         let invalid = || JsValue::from(format!("the header {:?} is not valid HTTP", text(0)));
         let name = HeaderName::try_from(text(0)).map_err(|_| invalid())?;
-        let value = HeaderValue::try_from(text(1)).map_err(|_| invalid())?;
+        // As bytes, because a value that is given as a string must be ASCII.
+        let value = HeaderValue::try_from(text(1).into_bytes()).map_err(|_| invalid())?;
         map.try_append(name, value).map_err(|_| "there are too many headers")?;
     }
     Ok(map)
