@@ -1,5 +1,6 @@
 //! The second tier: the Cache API, and KV or R2 for what must outlive a deploy.
 
+use std::future::ready;
 use std::io;
 
 use bytes::Bytes;
@@ -19,6 +20,7 @@ const SETTING: &str = "HOTPRESS_STORE";
 const CACHE_NAME: &str = "hotpress";
 /// Entries last 30 days.
 const CACHE_OPTIONS: &str = r#"{"headers":{"cache-control":"max-age=2592000"}}"#;
+const MAX_KV_VALUE: usize = 25 << 20;
 
 #[wasm_bindgen]
 extern "C" {
@@ -89,7 +91,13 @@ impl Store for EdgeStore {
     }
 
     fn put(&self, key: &StoreKey, entry: Bytes) -> BoxFuture<'static, io::Result<()>> {
-        boxed(self.place(key).put(key.clone(), Uint8Array::from(&entry[..])))
+        match self.place(key) {
+            // KV's own refusal would count as a failure of the store, and pause all writing.
+            Place::Kv(_) if entry.len() > MAX_KV_VALUE => {
+                Box::pin(ready(Err(io::ErrorKind::FileTooLarge.into())))
+            }
+            place => boxed(place.put(key.clone(), Uint8Array::from(&entry[..]))),
+        }
     }
 }
 

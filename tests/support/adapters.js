@@ -18,7 +18,7 @@ export class WorkerServer extends Server {
   #running;
 
   /**
-   * @param {{ dir?: string, assetsUrl?: string, crate?: string, platform?: object }} assets
+   * @param {{ dir?: string, assetsUrl?: string, crate?: string, platform?: object, prelude?: string }} assets
    * @param {Settings} [settings]
    */
   constructor(assets, settings = {}) {
@@ -33,11 +33,15 @@ export class WorkerServer extends Server {
     this.url = this.#running.url;
   }
 
+  logs() {
+    return this.#running?.logs() ?? "";
+  }
+
   /** Fails if anything that the tests did made the Worker panic. */
   async stop() {
     await this.#running?.stop();
-    const log = this.#running?.logs();
-    if (log?.includes("panicked")) throw new Error(`the Worker panicked:\n${log}`);
+    const log = this.logs();
+    if (log.includes("panicked")) throw new Error(`the Worker panicked:\n${log}`);
   }
 }
 

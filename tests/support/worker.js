@@ -16,12 +16,14 @@ const [, compatibilityDate] = /^compatibility_date = "(.*)"/m.exec(readFileSync(
  * @param {Record<string, import("miniflare").Json>} [options.vars] the Worker's [vars]
  * @param {string} [options.crate] the folder of the built Worker's crate
  * @param {object} [options.platform] further options for Miniflare, such as bindings
+ * @param {string} [options.prelude] JavaScript to run in the isolate before the Worker's own
  * @returns {Promise<{ url: string, stop(): Promise<void>, logs(): string }>} `url` has no trailing slash
  */
-export async function startWorker({ dir, vars = {}, assetsUrl, crate = "edge-worker", platform } = {}) {
+export async function startWorker({ dir, vars = {}, assetsUrl, crate = "edge-worker", platform, prelude = "" } = {}) {
   const output = path.join(root, crate, "build");
   if (!existsSync(`${output}/index.js`)) throw new Error(`${crate} is not built: run tests/run build`);
 
+  const script = prelude + readFileSync(`${output}/index.js`, "utf8");
   /** @type {string[]} */
   const lines = [];
   const miniflare = new Miniflare(
@@ -35,7 +37,7 @@ export async function startWorker({ dir, vars = {}, assetsUrl, crate = "edge-wor
       modulesRoot: root,
       modules: [
         { type: "ESModule", path: path.join(import.meta.dirname, "front.js") },
-        { type: "ESModule", path: `${built}/index.js`, contents: readFileSync(`${output}/index.js`, "utf8") },
+        { type: "ESModule", path: `${built}/index.js`, contents: script },
         { type: "CompiledWasm", path: `${built}/index_bg.wasm`, contents: readFileSync(`${output}/index_bg.wasm`) },
       ],
       bindings: vars,

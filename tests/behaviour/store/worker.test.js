@@ -5,10 +5,11 @@ import fs from "node:fs";
 import { test } from "node:test";
 import { WorkerServer } from "../../support/adapters.js";
 import { accepting } from "../../support/client.js";
-import { assertServes, folder, prose } from "../../support/content.js";
+import { assertServes, folder, MiB, prose } from "../../support/content.js";
 import { holding, UNHURRIED, upgraded } from "../../support/store.js";
 import { until } from "../../support/waiting.js";
 
+const token = "token-for-the-tests";
 const old = prose(9000);
 const next = Buffer.concat([old, Buffer.from("the next release")]);
 
@@ -59,6 +60,17 @@ for (const [service, binding] of Object.entries({ kv: "kvNamespaces", r2: "r2Buc
     assert.equal((await withWorker({ "a-2222bbbb.txt": next }, settings, platform, ask)).coding, "dcb");
   });
 }
+
+test("a dictionary that is too large for KV does not count as a failing store", async () => {
+  const settings = { immutable: "*.txt", "cache-size": "64MiB", "max-file-size": "32MiB", "admin-token": token };
+  const files = { "a-1111aaaa.txt": Buffer.alloc(25 * MiB, "a") };
+  await withWorker(files, settings, { kvNamespaces: ["HOTPRESS_STORE"] }, async (server) => {
+    await server.send("HEAD", "/a-1111aaaa.txt");
+    const stats = () => server.get("/.hotpress/stats", { authorization: `Bearer ${token}` });
+    await until(async () => JSON.parse((await stats()).text).store_errors === 1);
+    assert.doesNotMatch(server.logs(), /cannot be written/);
+  });
+});
 
 test("a Redis URL is refused, and not repeated", async () => {
   const settings = { store: "redis://:s3cret@127.0.0.1:1" };
