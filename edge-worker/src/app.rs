@@ -12,49 +12,58 @@ use http::header::{CACHE_CONTROL, CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
 use http::request::Parts;
 use http::{HeaderValue, Request, Response, StatusCode};
 use wasm_bindgen::JsValue;
+use worker::send::SendWrapper;
 use worker::{Env, console_error};
 
 use crate::assets::Assets;
 use crate::host::Isolate;
+use crate::invocation::{AFTERLIFE, Invocation};
 use crate::js::{self, inbound};
 use crate::origin::Internet;
+use crate::store::EdgeStore;
 use crate::vars::Vars;
 
 /// Where the operator's pages are, once there is a token for them.
 const ADMIN_PREFIX: &str = "/.hotpress";
-/// A request's work is cut off 30 s after its response.
-const MAX_PURGE_DELAY: Duration = Duration::from_secs(25);
+/// A delayed purge is a task of its request, and must be done before that is cut off.
+const MAX_PURGE_DELAY: Duration = AFTERLIFE.saturating_sub(Duration::from_secs(3));
 
 thread_local! {
     static CURRENT: RefCell<Option<Rc<App>>> = const { RefCell::new(None) };
 }
 
 pub(crate) async fn answer(
-    request: &web_sys::Request,
-    env: &Env,
+    request: web_sys::Request,
+    env: Env,
+    invocation: Invocation,
 ) -> Result<web_sys::Response, JsValue> {
-    inbound::response(match (App::current(env), inbound::request(request)) {
-        (Ok(app), Ok(request)) => app.respond(request).await,
+    let response = match (App::current(&env), inbound::request(&request)) {
+        (Ok(app), Ok(request)) => app.respond(request, env, &invocation).await,
         (Err(cause), _) => {
             console_error!("hotpress: {cause}");
             failure(StatusCode::INTERNAL_SERVER_ERROR, cause)
         }
         (_, Err(cause)) => failure(StatusCode::BAD_REQUEST, js::error(cause)),
-    })
+    };
+    let (response, pump) = inbound::response(response).or_else(|cause| {
+        tracing::warn!("the runtime refuses the response: {}", js::error(cause));
+        inbound::response(failure(StatusCode::BAD_GATEWAY, "the response cannot be passed on"))
+    })?;
+    invocation.finish(pump);
+    Ok(response)
 }
 
 struct App {
     /// The latest `env` that `vars` was found to match.
     env: Rc<RefCell<Env>>,
     vars: Vars,
-    host: Arc<dyn Host>,
     source: Source,
     admin: Option<Admin>,
 }
 
 enum Source {
     Assets(Site, Arc<dyn Files>),
-    Origin(Proxy, Arc<dyn Origin>),
+    Origin(Proxy),
 }
 
 impl App {
@@ -78,44 +87,58 @@ impl App {
         let engine = Engine::new(&settings);
         let latest = Rc::new(RefCell::new(env.clone()));
         let source = match settings.origin() {
-            Some(_) => Source::Origin(Proxy::new(&engine, &settings), Arc::new(Internet)),
+            Some(_) => Source::Origin(Proxy::new(&engine, &settings)),
             None => Source::Assets(Site::new(&engine, &settings), Arc::new(Assets::new(&latest)?)),
         };
-        let host = Arc::new(Isolate::new(&latest)?);
+        EdgeStore::of(env)?;
         let token = vars.admin_token().map(AdminToken::new).transpose()?;
         let admin = token.map(|token| Admin::new(&engine, Some(&token)));
         let admin = admin.map(|admin| admin.with_max_delay(MAX_PURGE_DELAY));
-        Ok(Self { env: latest, vars, host, source, admin })
+        Ok(Self { env: latest, vars, source, admin })
     }
 
-    async fn respond(&self, request: Request<Body>) -> Response<Body> {
+    async fn respond(
+        &self,
+        request: Request<Body>,
+        env: Env,
+        invocation: &Invocation,
+    ) -> Response<Body> {
+        let host: Arc<dyn Host> =
+            Arc::new(Isolate { invocation: invocation.clone(), env: SendWrapper(env) });
         let (head, body) = request.into_parts();
-        let Some(admin) = &self.admin else { return self.serve(head, body).await };
+        let Some(admin) = &self.admin else {
+            return self.serve(head, body, &host, invocation).await;
+        };
         if let Some(page) =
             head.uri.path().strip_prefix(ADMIN_PREFIX).filter(|page| page.starts_with('/'))
         {
-            return admin.respond(&head, page, &self.host).await;
+            return admin.respond(&head, page, &host).await;
         }
-        let start = self.host.now();
-        let response = self.serve(head, body).await;
-        admin.record(&response, self.host.now().since(start));
+        let start = host.now();
+        let response = self.serve(head, body, &host, invocation).await;
+        admin.record(&response, host.now().since(start));
         response
     }
 
-    async fn serve(&self, head: Parts, body: Body) -> Response<Body> {
+    async fn serve(
+        &self,
+        head: Parts,
+        body: Body,
+        host: &Arc<dyn Host>,
+        invocation: &Invocation,
+    ) -> Response<Body> {
         match &self.source {
-            Source::Assets(site, files) => match site.hit(&head, &self.host) {
+            Source::Assets(site, files) => match site.hit(&head, host) {
                 Some(response) => response,
-                None => site.respond(&head, &self.host, files).await,
+                None => site.respond(&head, host, files).await,
             },
-            Source::Origin(proxy, origin) => {
+            Source::Origin(proxy) => {
                 let peer = inbound::peer(&head);
-                match proxy.hit(&head, peer, &self.host) {
+                match proxy.hit(&head, peer, host) {
                     Some(response) => response,
                     None => {
-                        proxy
-                            .respond(Request::from_parts(head, body), peer, &self.host, origin)
-                            .await
+                        let origin: Arc<dyn Origin> = Arc::new(Internet(invocation.clone()));
+                        proxy.respond(Request::from_parts(head, body), peer, host, &origin).await
                     }
                 }
             }

@@ -10,16 +10,16 @@ use bytes::Bytes;
 use futures_util::future::BoxFuture;
 use futures_util::{TryFutureExt, TryStreamExt, stream};
 use hotpress_core::{Body, BoxError, FileInfo, FilePath, Files, Found, Root};
-use http::header::{ETAG, LOCATION};
+use http::header::{CONTENT_ENCODING, ETAG, LOCATION};
 use http::{Method, Request, Response, StatusCode};
 use http_body_util::BodyExt;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, percent_encode};
-use wasm_bindgen::JsCast;
+use wasm_bindgen::{JsCast, JsValue};
 use worker::Env;
 use worker::send::{SendFuture, SendWrapper};
 
 use crate::js::body::stated_length;
-use crate::js::outbound::Fetcher;
+use crate::js::outbound::{Coding, Fetcher};
 use crate::js::property;
 
 /// The binding ignores the host, except to match rules that name one.
@@ -31,7 +31,7 @@ const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'/').remove(b'-').remove(b'_').remove(b'.').remove(b'!')
     .remove(b'~').remove(b'*').remove(b'\'').remove(b'(').remove(b')');
 
-/// How many measured lengths are remembered, at about 100 bytes each.
+/// How many measured lengths are remembered, at about 150 bytes each.
 const REMEMBERED_LENGTHS: usize = 4096;
 
 #[derive(Clone)]
@@ -39,8 +39,9 @@ pub(crate) struct Assets(SendWrapper<Rc<Inner>>);
 
 struct Inner {
     env: Rc<RefCell<Env>>,
-    /// By ETag. Where the binding states no length, a file has to be read to learn it.
-    lengths: RefCell<HashMap<Box<[u8]>, u64>>,
+    /// Where the binding states no length, a file has to be read to learn it. By path and ETag, as
+    /// a rule in `_headers` can give many files one ETag.
+    lengths: RefCell<HashMap<(String, Vec<u8>), u64>>,
 }
 
 impl Assets {
@@ -52,7 +53,9 @@ impl Assets {
     async fn ask(&self, method: Method, url_path: &str) -> io::Result<Response<Body>> {
         let request = Request::builder().method(method).uri(format!("{BASE}{url_path}"));
         let binding = binding(&self.0.env.borrow()).map_err(io::Error::other)?;
-        let response = binding.send(request.body(Body::empty()).map_err(io::Error::other)?).await?;
+        let request = request.body(JsValue::NULL).map_err(io::Error::other)?;
+        // The binding is a Worker, so it compresses a file for which a rule names a coding.
+        let response = binding.send(request, Coding::Undone).await?;
         match response.status() {
             status if status.is_server_error() || status == StatusCode::TOO_MANY_REQUESTS => {
                 Err(io::Error::other(format!("the assets binding answered {status}")))
@@ -67,8 +70,9 @@ impl Assets {
             return Ok(Found::Nothing);
         }
         let version = version(&head);
-        let remembered = self.0.lengths.borrow().get(version).copied();
-        let len = match stated_length(head.headers()).or(remembered) {
+        let remembered = self.0.lengths.borrow().get(&(url_path.clone(), version.into())).copied();
+        let is_plain = !head.headers().contains_key(CONTENT_ENCODING);
+        let len = match stated_length(head.headers()).filter(|_| is_plain).or(remembered) {
             Some(len) => len,
             None => self.measure(&url_path, version).await?,
         };
@@ -87,7 +91,7 @@ impl Assets {
             lengths.clear();
         }
         if !version.is_empty() {
-            lengths.insert(version.into(), len);
+            lengths.insert((url_path.into(), version.into()), len);
         }
         Ok(len)
     }

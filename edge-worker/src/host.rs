@@ -1,8 +1,6 @@
 //! The core's [`Host`] on a runtime where requests share memory but may not run each other's code.
 
-use std::cell::RefCell;
 use std::pin::pin;
-use std::rc::Rc;
 use std::sync::Arc;
 use std::task::{Context, Wake, Waker};
 use std::time::Duration;
@@ -12,35 +10,18 @@ use futures_util::future::{BoxFuture, select};
 use hotpress_core::{Host, Signal, Store, Timestamp, Urgency};
 use wasm_bindgen::prelude::*;
 use worker::Env;
-use worker::js_sys::futures::{JsFuture, future_to_promise};
+use worker::js_sys::futures::JsFuture;
 use worker::js_sys::{Date, Function, Promise};
 use worker::send::{SendFuture, SendWrapper};
 
-use crate::js::timer::sleep;
+use crate::invocation::Invocation;
+use crate::js::events::sleep;
 use crate::store::EdgeStore;
 
-#[wasm_bindgen(module = "cloudflare:workers")]
-extern "C" {
-    /// Keeps the running request alive until `promise` settles, for up to 30 s after its client
-    /// is answered or gone. Unlike `ctx.waitUntil`, it needs no handle to that request.
-    #[wasm_bindgen(js_name = waitUntil)]
-    pub(crate) fn wait_until(promise: &Promise);
-}
-
-/// Runs `work` as part of the running request, whether or not its client stays.
-pub(crate) fn spawn(work: impl Future<Output = ()> + 'static) {
-    wait_until(&future_to_promise(work.map(|()| Ok(JsValue::UNDEFINED))));
-}
-
-/// Holds the latest `env`.
-pub(crate) struct Isolate(SendWrapper<Rc<RefCell<Env>>>);
-
-impl Isolate {
-    /// Fails if `env` asks for a store that cannot be.
-    pub(crate) fn new(env: &Rc<RefCell<Env>>) -> Result<Self, String> {
-        EdgeStore::of(&env.borrow())?;
-        Ok(Self(SendWrapper(Rc::clone(env))))
-    }
+/// The isolate, as one request may use it.
+pub(crate) struct Isolate {
+    pub(crate) invocation: Invocation,
+    pub(crate) env: SendWrapper<Env>,
 }
 
 impl Host for Isolate {
@@ -52,16 +33,16 @@ impl Host for Isolate {
         // There is one thread. The most that other work can do is let the response leave first.
         match urgency {
             Urgency::Request => job(),
-            _ => spawn(sleep(Duration::ZERO).map(|()| job())),
+            _ => self.invocation.spawn(sleep(Duration::ZERO).map(|()| job())),
         }
     }
 
     fn spawn(&self, work: BoxFuture<'static, ()>) {
-        spawn(work);
+        self.invocation.spawn(work);
     }
 
     fn store(&self) -> Option<Arc<dyn Store>> {
-        Some(Arc::new(EdgeStore::of(&self.0.borrow()).ok()??))
+        Some(Arc::new(EdgeStore::of(&self.env).ok()??))
     }
 
     fn wait(&self, signal: Signal, deadline: Timestamp) -> BoxFuture<'static, ()> {

@@ -20,13 +20,16 @@ mod assets;
 #[cfg(feature = "entry")]
 mod entry;
 mod host;
+mod invocation;
 mod js;
 mod origin;
 mod store;
 mod vars;
 
+use futures_channel::oneshot;
 use worker::Env;
-use worker::js_sys::futures::{JsFuture, future_to_promise};
+
+use crate::invocation::Invocation;
 
 /// Answers one request, with the settings in `env`.
 ///
@@ -35,14 +38,13 @@ use worker::js_sys::futures::{JsFuture, future_to_promise};
 ///
 /// # Errors
 ///
-/// Fails only if the runtime refuses to build the response. Bad requests, bad settings and failing
-/// sources are answered with a status.
+/// Fails only if the client has left and no answer came in time. Bad requests, bad settings and
+/// failing sources are answered with a status.
 pub async fn handle(request: &web_sys::Request, env: &Env) -> worker::Result<web_sys::Response> {
-    let (request, env) = (Clone::clone(request), env.clone());
-    let response =
-        future_to_promise(async move { app::answer(&request, &env).await.map(Into::into) });
-    // When a client leaves, the runtime abandons its request without running `Drop`. Anchored, the
-    // request still finishes the work that others wait for.
-    host::wait_until(&response);
-    Ok(JsFuture::from(response).await?.into())
+    let invocation = Invocation::of(request);
+    let (send, response) = oneshot::channel();
+    let answer = app::answer(Clone::clone(request), env.clone(), invocation.clone());
+    // Spawned, so that a request whose client leaves still finishes the work that others wait for.
+    invocation.spawn(async move { drop(send.send(answer.await)) });
+    Ok(response.await.map_err(|_| "the client left before there was an answer")??)
 }

@@ -6,7 +6,7 @@ use std::task::{Context, Poll, ready};
 
 use bytes::Bytes;
 use futures_util::FutureExt;
-use futures_util::future::{Either, select};
+use futures_util::future::{Either, LocalBoxFuture, select};
 use hotpress_core::Body;
 use http::HeaderMap;
 use http::header::CONTENT_LENGTH;
@@ -20,8 +20,6 @@ use web_sys::{
 use worker::js_sys::futures::JsFuture;
 use worker::js_sys::{Promise, Uint8Array};
 use worker::send::SendWrapper;
-
-use crate::host::spawn;
 
 #[wasm_bindgen]
 extern "C" {
@@ -54,28 +52,30 @@ pub(super) fn from_js(
     }))
 }
 
+/// Feeds a body into its stream. A stream that pulled from the body would never drop it after a
+/// client left.
+pub(crate) type Pump = LocalBoxFuture<'static, ()>;
+
 /// `null`, an array of bytes or a stream, as the constructors of messages take them.
-pub(super) fn to_js(body: Body, headers: &HeaderMap) -> Result<JsValue, JsValue> {
+pub(crate) fn to_js(body: Body, headers: &HeaderMap) -> Result<(JsValue, Option<Pump>), JsValue> {
     if body.is_end_stream() {
-        return Ok(JsValue::NULL);
+        return Ok((JsValue::NULL, None));
     }
     if let Some(bytes) = body.as_bytes() {
-        return Ok(Uint8Array::from(&bytes[..]).into());
+        return Ok((Uint8Array::from(&bytes[..]).into(), None));
     }
     let pipe: TransformStream = match body.size_hint().exact().or_else(|| stated_length(headers)) {
         Some(length) => FixedLengthStream::new(length)?.into(),
         None => IdentityTransformStream::new()?.into(),
     };
-    // A stream that pulled from `body` would never drop it after a client left.
     let writer = pipe.writable().get_writer()?;
-    spawn(async move {
-        let reader_left = JsFuture::from(writer.closed());
-        if let Either::Left((Err(cause), _)) = select(pin!(pump(body, &writer)), reader_left).await
-        {
+    let pumping = async move {
+        let cancelled = JsFuture::from(writer.closed());
+        if let Either::Left((Err(cause), _)) = select(pin!(pump(body, &writer)), cancelled).await {
             ignore(writer.abort_with_reason(&cause));
         }
-    });
-    Ok(pipe.readable().into())
+    };
+    Ok((pipe.readable().into(), Some(pumping.boxed_local())))
 }
 
 async fn pump(mut body: Body, writer: &WritableStreamDefaultWriter) -> Result<(), JsValue> {

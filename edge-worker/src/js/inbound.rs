@@ -8,6 +8,7 @@ use http::{HeaderValue, Request, Response};
 use wasm_bindgen::{JsCast, JsValue};
 use worker::worker_sys::ext::ResponseInitExt;
 
+use super::body::Pump;
 use super::outbound::Upgraded;
 use super::{body, headers, property};
 
@@ -37,17 +38,21 @@ pub(crate) fn peer(request: &Parts) -> Peer {
     Peer::new(address, request.uri.scheme() == Some(&Scheme::HTTPS))
 }
 
-pub(crate) fn response(response: Response<Body>) -> Result<web_sys::Response, JsValue> {
+/// Fails where the runtime is narrower than HTTP, as with a status above 599.
+pub(crate) fn response(
+    response: Response<Body>,
+) -> Result<(web_sys::Response, Option<Pump>), JsValue> {
     let (head, body) = response.into_parts();
     let mut init = web_sys::ResponseInit::new();
     init.set_status(head.status.as_u16());
     init.set_headers(&headers::to_js(&head.headers)?.into());
     // Otherwise the runtime applies Content-Encoding to the body once more.
     init.encode_body("manual")?;
-    let body = match head.extensions.get() {
-        Some(Upgraded(socket)) => init.websocket(socket).map(|_| JsValue::NULL)?,
+    let (body, pump) = match head.extensions.get() {
+        Some(Upgraded(socket)) => init.websocket(socket).map(|_| (JsValue::NULL, None))?,
         None => body::to_js(body, &head.headers)?,
     };
     // The binding's name is narrower than the constructor, which takes any kind of body.
-    web_sys::Response::new_with_opt_buffer_source_and_init(Some(body.unchecked_ref()), &init)
+    let body = Some(body.unchecked_ref());
+    Ok((web_sys::Response::new_with_opt_buffer_source_and_init(body, &init)?, pump))
 }

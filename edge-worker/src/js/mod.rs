@@ -1,10 +1,10 @@
 //! Conversions between the runtime's objects and the `http` types that the core speaks.
 
 pub(crate) mod body;
+pub(crate) mod events;
 mod headers;
 pub(crate) mod inbound;
 pub(crate) mod outbound;
-pub(crate) mod timer;
 
 use std::io;
 

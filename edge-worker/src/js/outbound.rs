@@ -3,7 +3,7 @@
 use std::io;
 
 use hotpress_core::Body;
-use http::{Method, Request, Response, StatusCode};
+use http::{Request, Response, StatusCode};
 use wasm_bindgen::prelude::*;
 use web_sys::{AbortController, RequestInit, RequestRedirect, WebSocket};
 use worker::js_sys::futures::JsFuture;
@@ -26,22 +26,36 @@ extern "C" {
 #[derive(Clone)]
 pub(super) struct Upgraded(pub(super) SendWrapper<WebSocket>);
 
+/// What the runtime does about the Content-Encoding of a response. The header stays either way.
+#[derive(Clone, Copy)]
+pub(crate) enum Coding {
+    Kept,
+    Undone,
+}
+
 impl Fetcher {
-    /// Sends `request`, following no redirect and decoding nothing. Dropping the future aborts it.
-    pub(crate) async fn send(&self, request: Request<Body>) -> io::Result<Response<Body>> {
-        self.exchange(request).await.map_err(super::error)
+    /// Sends `request`, following no redirect. Dropping the future aborts it.
+    pub(crate) async fn send(
+        &self,
+        request: Request<JsValue>,
+        coding: Coding,
+    ) -> io::Result<Response<Body>> {
+        self.exchange(request, coding).await.map_err(super::error)
     }
 
-    async fn exchange(&self, request: Request<Body>) -> Result<Response<Body>, JsValue> {
+    async fn exchange(
+        &self,
+        request: Request<JsValue>,
+        coding: Coding,
+    ) -> Result<Response<Body>, JsValue> {
         let (head, body) = request.into_parts();
         let init = RequestInit::new();
         init.set_method(head.method.as_str());
         init.set_headers(&headers::to_js(&head.headers)?.into());
         init.set_redirect(RequestRedirect::Manual);
-        Reflect::set(&init, &"encodeResponseBody".into(), &"manual".into())?;
-        // `fetch` throws on a body with these methods.
-        if !matches!(head.method, Method::GET | Method::HEAD) {
-            init.set_body(&body::to_js(body, &head.headers)?);
+        init.set_body(&body);
+        if let Coding::Kept = coding {
+            Reflect::set(&init, &"encodeResponseBody".into(), &"manual".into())?;
         }
 
         let controller = AbortController::new()?;
