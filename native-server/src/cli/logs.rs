@@ -44,7 +44,12 @@ pub(super) fn start(level: Level, access: Option<AccessLog>) -> Logs {
     });
     let events = events
         .with_filter(filter_fn(move |event| event.target() != TARGET && *event.level() <= level));
-    tracing_subscriber::registry().with(events).with(requests).init();
+    // A filter on a layer is asked anew at each use, while this one turns a call site off for good.
+    // Without it, h2's spans and trace events would take half the time of an HTTP/2 hit.
+    let most = if access.is_some() { level.max(Level::INFO) } else { level };
+    let wanted = filter_fn(move |site| site.is_event() && *site.level() <= most);
+    let wanted = wanted.with_max_level_hint(most);
+    tracing_subscriber::registry().with(events).with(requests).with(wanted).init();
     Logs(guards)
 }
 

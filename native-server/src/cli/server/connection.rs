@@ -15,6 +15,7 @@ use tokio::sync::{OwnedSemaphorePermit, oneshot};
 use tokio_rustls::TlsAcceptor;
 
 use super::activity::Activity;
+use super::corked::Corked;
 use super::service::Answerer;
 use super::shutdown::Stopping;
 use super::socket::Socket;
@@ -128,12 +129,14 @@ impl Server {
         answerer: Answerer,
         closing: Closing,
     ) -> hyper::Result<()> {
-        let (stream, activity) = (TokioIo::new(stream), answerer.activity.clone());
+        let activity = answerer.activity.clone();
         if is_http2 {
             activity.set_multiplexed();
+            let stream = TokioIo::new(Corked::new(stream, SEND_BUFFER));
             let connection = pin!(self.http2.serve_connection(stream, answerer));
             return drive(connection, closing, |connection| connection.graceful_shutdown()).await;
         }
+        let stream = TokioIo::new(stream);
         let connection = pin!(self.http1.serve_connection(stream, answerer).with_upgrades());
         let outcome = drive(connection, closing, |connection| connection.graceful_shutdown()).await;
         activity.set_unwatched();

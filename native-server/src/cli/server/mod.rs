@@ -7,6 +7,7 @@
 mod activity;
 mod bodies;
 mod connection;
+mod corked;
 mod listener;
 mod service;
 mod shutdown;
