@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-use http::header::TRANSFER_ENCODING;
+use http::header::{CONTENT_LENGTH, TRANSFER_ENCODING};
 use http::request::Parts;
 use http::{Request, Response, StatusCode};
 use http_body::Body as _;
@@ -41,6 +41,10 @@ impl Exchange {
         if response.headers().len() > MAX_RESPONSE_FIELDS {
             let cause = format!("it has more than {MAX_RESPONSE_FIELDS} header lines");
             return Err(Fault::BadResponse(cause.into()));
+        }
+        // RFC 9112 §6.3: a 204 ends with its head, whatever length that states.
+        if response.status() == StatusCode::NO_CONTENT {
+            response.headers_mut().remove(CONTENT_LENGTH);
         }
         if let Some(origin) = origin {
             if response.status() == StatusCode::SWITCHING_PROTOCOLS && !may_switch {

@@ -29,6 +29,16 @@ fn one_fetch_serves_every_waiter_and_coding_though_the_first_client_leaves() {
 }
 
 #[test]
+fn a_204_has_no_body_whatever_length_it_states() {
+    let gateway = Gateway::new(&[]);
+    gateway.answers(|_| response(204, &[FRESH, ("content-length", "5")], ""));
+    for seen in [(); 2].map(|()| gateway.get("/", &[])) {
+        assert_eq!((seen.status, seen.header("content-length")), (204, ""));
+    }
+    assert_eq!(gateway.fetches(), 1);
+}
+
+#[test]
 fn an_entry_ages_and_is_renewed_without_compressing_again() {
     let gateway = Gateway::new(&[]);
     gateway

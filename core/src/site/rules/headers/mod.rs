@@ -124,7 +124,7 @@ fn attach(headers: &mut HeaderMap, name: &HeaderName, value: &str) {
         Some(earlier) if name != header::SET_COOKIE && !SINGLETONS.contains(&name.as_str()) => {
             HeaderValue::from_bytes(&[earlier.as_bytes(), b", ", value.as_bytes()].concat())
         }
-        _ => HeaderValue::from_str(value),
+        _ => HeaderValue::from_bytes(value.as_bytes()),
     };
     // The decoder admits no control characters and captures are encoded, so this always holds.
     let Ok(value) = value else { return };

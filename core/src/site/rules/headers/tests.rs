@@ -38,6 +38,13 @@ fn detaches_defaults_and_earlier_rules() {
 }
 
 #[test]
+fn a_value_may_have_letters_beyond_ascii() {
+    let mut headers = HeaderMap::new();
+    HeaderRules::parse("/*\n X-Author: Zoë".as_bytes()).unwrap().apply("h", "/", &mut headers);
+    assert_eq!(headers["x-author"].as_bytes(), "Zoë".as_bytes());
+}
+
+#[test]
 fn captures_reach_values_as_text() {
     let file = "https://:sub.site.test/:name/*\n X-A: :sub \":name\" :splat data:x";
     assert_eq!(applied(file, "/é\";/a/b")[1], "x-a: www \"%C3%A9%22%3B\" a/b data:x");
