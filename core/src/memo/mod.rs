@@ -15,8 +15,8 @@
 //! # Ok::<(), hotpress_core::memo::Error>(())
 //! ```
 //!
-//! This is the cache that an [`Engine`](crate::Engine) runs on. Reads clone the value, so put a
-//! large one in an `Arc` or in `Bytes`.
+//! This is the cache that an [`Engine`](crate::Engine) runs on. Reads clone the value under a
+//! shared lock, so put a large one in an `Arc` or in `Bytes`, and do not use the cache in its `clone`.
 
 #[cfg(not(target_arch = "wasm32"))]
 mod blocking;
@@ -100,17 +100,17 @@ impl<K: Key, V: Value> Cache<K, V> {
         Q: Hash + Eq + ?Sized,
     {
         let (name, now) = (self.space.lookup(key), self.now());
-        self.counted(self.shared.store.read(|view| view.get_at(&name, now).cloned()))
+        self.shared.store.read(|view| self.counted(view.get_at(&name, now)))
     }
 
     /// The values under several keys, all at one moment: no part of a [`Transaction`] shows
     /// without the rest.
     pub fn get_many(&self, keys: &[K]) -> Vec<Option<V>> {
         let now = self.now();
-        let found: Vec<_> = self.shared.store.read(|view| {
-            keys.iter().map(|key| view.get_at(&self.space.lookup(key), now).cloned()).collect()
-        });
-        found.into_iter().map(|held| self.counted(held)).collect()
+        self.shared.store.read(|view| {
+            let found = keys.iter().map(|key| view.get_at(&self.space.lookup(key), now));
+            found.map(|held| self.counted(held)).collect()
+        })
     }
 
     /// Stores a value. Those who wait for its key get it, and the result of the computation that
@@ -142,7 +142,8 @@ impl<K: Key, V: Value> Cache<K, V> {
         self.shared.clock.now()
     }
 
-    fn counted(&self, found: Option<Arc<Held<V>>>) -> Option<V> {
+    /// Runs under the lock, so that readers need not write to the reference count of what they find.
+    fn counted(&self, found: Option<&Arc<Held<V>>>) -> Option<V> {
         self.space.count(|counters| if found.is_some() { counters.hit() } else { counters.miss() });
         found.map(|held| held.value.clone())
     }
