@@ -1,6 +1,6 @@
 // Pinning processes to cores, and what Linux says that they have used.
 
-import { execFile, execFileSync } from "node:child_process";
+import { execFile, execFileSync, spawn } from "node:child_process";
 import fs from "node:fs";
 import { promisify } from "node:util";
 import { KiB, MiB } from "../../tests/support/content.js";
@@ -27,6 +27,19 @@ export function pin(pid) {
  */
 export async function onLoadCore(command) {
   return (await promisify(execFile)("taskset", ["--cpu-list", LOAD_CORE, ...command], { maxBuffer: 8 * MiB })).stdout;
+}
+
+/**
+ * Keeps both cores from halting, with loops that run only when nothing else would. A virtual core that halts
+ * must wait for its host to wake it, which on a busy host takes a third of the time. Returns a function that ends them.
+ */
+export function keepAwake() {
+  // The loop also ends with this process, however that ends.
+  const loop = ["chrt", "--idle", "0", "sh", "-c", 'while kill -0 "$PPID"; do :; done'];
+  const loops = [SERVER_CORE, LOAD_CORE].map((core) =>
+    spawn("taskset", ["--cpu-list", core, ...loop], { stdio: "ignore" }),
+  );
+  return () => loops.forEach((child) => child.kill());
 }
 
 /**

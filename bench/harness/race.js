@@ -1,7 +1,7 @@
 // Several servers under the same load, in interleaved rounds.
 
 import { setTimeout as sleep } from "node:timers/promises";
-import { cpuSeconds, residentBytes } from "./processes.js";
+import { cpuSeconds, keepAwake, residentBytes } from "./processes.js";
 import { median, mib, table, whole } from "./report.js";
 
 /** @typedef {import("./peers.js").Peer} Peer */
@@ -29,6 +29,7 @@ export async function race(peers, { seconds, rounds, only }, prepare) {
     const load = await prepare(server).catch((cause) => Promise.reject(new Error(`${peer.name} is wrong`, { cause })));
     entrants.push({ ...peer, server, load, laps: /** @type {Lap[]} */ ([]) });
   }
+  const letSleep = keepAwake();
   for (let round = 0; round < rounds; round++) {
     for (const { server, load, laps } of entrants) {
       const before = cpuSeconds(server.pid);
@@ -37,6 +38,7 @@ export async function race(peers, { seconds, rounds, only }, prepare) {
       await quiet(server.pid);
     }
   }
+  letSleep();
   const results = entrants.map((entrant) => ({ ...entrant, resident: residentBytes(entrant.server.pid) }));
   for (const { server } of entrants) await server.stop();
   return results;
