@@ -126,6 +126,9 @@ export const towerHttp = (dir) => rustPeer("tower-http", "tower-http", dir);
 /** @param {string} file compressed with brotli */
 export const bareHyper = (file) => rustPeer("bare hyper", "hyper", file);
 
+/** @param {string} file compressed with brotli */
+export const bareSocket = (file) => rustPeer("bare socket", "socket", file);
+
 /** @type {(name: string, kind: string, source: string) => Peer} */
 const rustPeer = (name, kind, source) =>
   program(name, false, undefined, (port) => [rustProgram("rust-peer"), kind, `127.0.0.1:${port}`, source]);

@@ -24,6 +24,7 @@ export async function hitRatio({ trace = "" }) {
 const CACHES = {
   "site-s3fifo": "A site's whole response, `s3fifo`",
   "site-lru": "A site's whole response, `lru`",
+  unshared: "A site for each thread, sharing nothing",
   "memo-s3fifo": "`memo::Cache`, `s3fifo`",
   "memo-lru": "`memo::Cache`, `lru`",
   quick_cache: "quick_cache",
@@ -37,18 +38,21 @@ export async function lookups({ seconds }) {
   const flags = ["--bench", "--noplot", "--warm-up-time=0.3", `--measurement-time=${seconds}`, "--sample-size=20"];
   execFileSync(rustProgram("lookups"), [...flags, "--nresamples=2000"], { env, stdio: "pipe" });
 
-  /** @type {(cache: string, entries: number, threads: number) => number} */
-  function nanoseconds(cache, entries, threads) {
-    const file = `${home}/${cache}/${entries}/${threads}/new/estimates.json`;
+  /** @type {(cache: string, entries: number, keys: number, threads?: number) => number} */
+  function nanoseconds(cache, entries, keys, threads = 1) {
+    const file = `${home}/${cache}/${entries}-${keys}-${threads}/new/estimates.json`;
     return fs.existsSync(file) ? JSON.parse(fs.readFileSync(file, "utf8")).median.point_estimate : NaN;
   }
-  const scaling = (/** @type {string} */ cache) => (2 * nanoseconds(cache, 1e3, 1)) / nanoseconds(cache, 1e3, 2);
+  /** @type {(cache: string) => number} */
+  const scaling = (cache) => (2 * nanoseconds(cache, 1e3, 256)) / nanoseconds(cache, 1e3, 256, 2);
+  /** @type {(cache: string, keys: number) => number} */
+  const growth = (cache, keys) => nanoseconds(cache, 1e6, keys) / nanoseconds(cache, 1e3, keys);
   const rows = Object.entries(CACHES).map(([cache, title]) => [
     title,
-    ...[1e3, 1e6].map((entries) => nanoseconds(cache, entries, 1)).map((time) => (time ? whole(time) : "")),
-    scaling(cache).toFixed(2),
+    whole(nanoseconds(cache, 1e3, 256)),
+    ...[growth(cache, 256), growth(cache, 4), scaling(cache)].map((ratio) => (ratio ? ratio.toFixed(2) : "")),
   ]);
-  const head = ["A hit", "1,000 entries, ns", "1,000,000 entries, ns", "Two threads over one"];
+  const head = ["A hit", "1,000 entries, ns", "1,000,000 over 1,000", "The same, on 4 keys", "Two threads over one"];
   const goals = targets([
     ["Two threads over one, a site with `s3fifo`", scaling("site-s3fifo"), "≥", 1.7],
     ["Two threads over one, `memo::Cache` with `s3fifo`", scaling("memo-s3fifo"), "≥", 1.7],

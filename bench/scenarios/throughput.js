@@ -9,7 +9,7 @@ import { times } from "../../tests/support/waiting.js";
 import { cBrotli, MEDIUM, script, seededRandom, SMALL } from "../harness/assets.js";
 import { chart } from "../harness/chart.js";
 import { BROWSER, each, get, h2load, wrk } from "../harness/load.js";
-import { bareHyper, caddy, h2o, hotpress, listen, nginx, towerHttp, varnish } from "../harness/peers.js";
+import { bareHyper, bareSocket, caddy, h2o, hotpress, listen, nginx, towerHttp, varnish } from "../harness/peers.js";
 import { lead, perCpuSecond, quiet, race, rate, standings, typical } from "../harness/race.js";
 import { targets } from "../harness/report.js";
 
@@ -82,7 +82,8 @@ export async function hits(options) {
   const goals = [];
   for (const asset of ASSETS) {
     const [plain, built] = folders(asset);
-    const peers = [hotpress("serve", plain), bareHyper(`${built}${asset.path}.br`), ...withBrFiles(built)];
+    const floors = [bareHyper, bareSocket].map((floor) => floor(`${built}${asset.path}.br`));
+    const peers = [hotpress("serve", plain), ...floors, ...withBrFiles(built)];
     peers.push(varnish(origin), nginx(plain, {}), caddy(plain, {}), towerHttp(plain));
     const results = await race(peers, options, repeating(asset, BROWSER));
     const { title } = asset;

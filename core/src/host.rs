@@ -5,6 +5,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
+use bytes::Bytes;
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, Either, lazy, pending, select};
 
@@ -35,6 +36,13 @@ pub trait Host: Send + Sync + 'static {
 
     /// The second tier, if there is one. It is asked for at each use, as a Worker's bindings change.
     fn store(&self) -> Option<Arc<dyn Store>> {
+        None
+    }
+
+    /// A copy of `body` that costs less to send than the original, if the platform has such memory.
+    /// It takes the place of a long body that is asked for often, and is made in a CPU job.
+    fn copy_for_sending(&self, body: &[u8]) -> Option<Bytes> {
+        let _ = body;
         None
     }
 }

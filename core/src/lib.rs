@@ -67,8 +67,8 @@ mod time;
 
 pub use body::{Body, BoxError};
 pub use engine::{
-    Compressions, Engine, FileInfo, FilePath, Files, Found, Origin, Peer, Proxy, Purge, PurgeError,
-    Root, RoutePrefix, Site, Stats,
+    Compressions, Engine, FileInfo, FilePath, Files, Origin, Peer, Proxy, Purge, PurgeError, Root,
+    RoutePrefix, Site, Stats,
 };
 pub use host::{Host, Signal, Urgency};
 pub use settings::{SettingError, Settings};
@@ -77,7 +77,7 @@ pub use time::Timestamp;
 // What hotpress's own program and Worker are built from. It is no API, and may change in any release.
 #[doc(hidden)]
 pub use {
-    engine::{Admin, Answered, Traffic},
+    engine::{Admin, Answered, Traffic, plain},
     precompressed::Precompressed,
     settings::{
         AdminToken, Form, Scope, Setting, parse_duration, parse_size, parse_switch, parse_timeout,

@@ -6,11 +6,9 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use bytes::Bytes;
-use hotpress_core::{Admin, AdminToken, Body, Engine, Files, Host, Origin, Proxy, Site};
-use http::header::{CACHE_CONTROL, CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
+use hotpress_core::{Admin, AdminToken, Body, Engine, Files, Host, Origin, Proxy, Site, plain};
 use http::request::Parts;
-use http::{HeaderValue, Request, Response, StatusCode};
+use http::{Method, Request, Response, StatusCode};
 use wasm_bindgen::JsValue;
 use worker::send::SendWrapper;
 use worker::{Env, console_error};
@@ -148,12 +146,6 @@ impl App {
 
 /// The answer to a request that cannot reach the engine.
 fn failure(status: StatusCode, cause: impl Display) -> Response<Body> {
-    let mut response = Response::new(Bytes::from(format!("{status}: {cause}\n")).into());
-    *response.status_mut() = status;
-    response.headers_mut().extend([
-        (CONTENT_TYPE, HeaderValue::from_static("text/plain; charset=utf-8")),
-        (CACHE_CONTROL, HeaderValue::from_static("no-store")),
-        (X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff")),
-    ]);
-    response
+    // The runtime drops the body for HEAD.
+    plain(&Method::GET, status, cause)
 }

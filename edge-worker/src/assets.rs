@@ -9,7 +9,7 @@ use std::rc::Rc;
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
 use futures_util::{TryFutureExt, TryStreamExt, stream};
-use hotpress_core::{Body, BoxError, FileInfo, FilePath, Files, Found, Root};
+use hotpress_core::{Body, BoxError, FileInfo, FilePath, Files, Root};
 use http::header::{CONTENT_ENCODING, ETAG, LOCATION};
 use http::{Method, Request, Response, StatusCode};
 use http_body_util::BodyExt;
@@ -64,10 +64,10 @@ impl Assets {
         }
     }
 
-    async fn find(self, url_path: String) -> io::Result<Found> {
+    async fn find(self, url_path: String) -> io::Result<Option<FileInfo>> {
         let head = self.ask(Method::HEAD, &url_path).await?;
         if head.status() != StatusCode::OK {
-            return Ok(Found::Nothing);
+            return Ok(None);
         }
         let version = version(&head);
         let remembered = self.0.lengths.borrow().get(&(url_path.clone(), version.into())).copied();
@@ -79,7 +79,7 @@ impl Assets {
         let mut file = FileInfo::new(len, version);
         // A rule in `_headers` can remove the ETag.
         file.settled = !version.is_empty();
-        Ok(Found::File(file))
+        Ok(Some(file))
     }
 
     async fn measure(&self, url_path: &str, version: &[u8]) -> io::Result<u64> {
@@ -106,7 +106,7 @@ impl Assets {
 }
 
 impl Files for Assets {
-    fn stat(&self, path: &FilePath) -> BoxFuture<'static, io::Result<Found>> {
+    fn stat(&self, path: &FilePath) -> BoxFuture<'static, io::Result<Option<FileInfo>>> {
         Box::pin(SendFuture::new(self.clone().find(url_path(path))))
     }
 

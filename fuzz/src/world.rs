@@ -12,8 +12,8 @@ use bytes::Bytes;
 use flate2::read::GzDecoder;
 use futures_util::future::BoxFuture;
 use hotpress_core::{
-    Body, BoxError, Engine, FileInfo, FilePath, Files, Found, Host, Origin, Peer, Proxy, Settings,
-    Signal, Site, Store, StoreKey, Timestamp, Urgency,
+    Body, BoxError, Engine, FileInfo, FilePath, Files, Host, Origin, Peer, Proxy, Settings, Signal,
+    Site, Store, StoreKey, Timestamp, Urgency,
 };
 use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, HOST};
 use http::uri::PathAndQuery;
@@ -153,13 +153,12 @@ impl Host for Inline {
 struct Folder(HashMap<String, Bytes>);
 
 impl Files for Folder {
-    fn stat(&self, path: &FilePath) -> BoxFuture<'static, io::Result<Found>> {
+    fn stat(&self, path: &FilePath) -> BoxFuture<'static, io::Result<Option<FileInfo>>> {
         let name = &path.relative;
         let leaves_root = name.starts_with('/') || name.split('/').any(|segment| segment == "..");
         assert!(!leaves_root && !name.contains(['\\', '\0']), "{name:?}");
-        let file =
-            self.0.get(name).map(|bytes| Found::File(FileInfo::new(bytes.len() as u64, b"1")));
-        Box::pin(ready(Ok(file.unwrap_or(Found::Nothing))))
+        let file = self.0.get(name).map(|bytes| FileInfo::new(bytes.len() as u64, b"1"));
+        Box::pin(ready(Ok(file)))
     }
 
     fn read(&self, path: &FilePath, file: &FileInfo, range: Option<Range<u64>>) -> Body {

@@ -74,7 +74,7 @@ impl Folder {
         page: &str,
         routes: impl IntoIterator<Item = impl Into<String>>,
     ) -> Result<(), SettingError> {
-        self.site.set_preload_links(page, routes.into_iter().map(Into::into).collect())
+        self.site.set_preload_links(page, routes)
     }
 
     /// Checks each file and rule against the disk when it is next needed, as after a deploy.

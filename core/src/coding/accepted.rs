@@ -44,6 +44,11 @@ impl Accepted {
         }
     }
 
+    /// As for a request without the field.
+    pub(crate) fn plain_only() -> Self {
+        Self::parse(std::iter::empty())
+    }
+
     fn parse<'a>(lines: impl Iterator<Item = &'a [u8]>) -> Self {
         let mut listed = [None; Coding::ALL.len()];
         let mut wildcard = None;

@@ -3,14 +3,17 @@
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
-use std::sync::atomic::AtomicU32;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use bytes::Bytes;
 use http::HeaderValue;
 use sha2::{Digest as _, Sha256};
 
+use super::reply::Serial;
 use super::upgrades::Demand;
+use super::zero_copy::Uses;
 use crate::coding::{Coding, Effort};
+use crate::hex::Hex;
 use crate::http::etag;
 
 /// A SHA-256 hash.
@@ -31,12 +34,16 @@ impl Digest {
 
     /// A strong entity tag of the first 96 bits.
     pub(super) fn etag(&self) -> HeaderValue {
-        let tag = format!("\"{self:?}\"");
-        HeaderValue::from_str(&tag).unwrap_or(HeaderValue::from_static("\"\""))
+        etag::for_hash(&self.0)
     }
 
     pub(super) fn as_bytes(&self) -> &[u8; 32] {
         &self.0
+    }
+
+    /// Enough of it to choose a place in a table.
+    pub(super) fn word(&self) -> u64 {
+        self.0.first_chunk().copied().map_or(0, u64::from_le_bytes)
     }
 
     pub(super) fn short(&self) -> u32 {
@@ -53,13 +60,13 @@ impl From<[u8; 32]> for Digest {
 
 impl Hash for Digest {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
-        hasher.write(&self.0[..8]);
+        hasher.write_u64(self.word());
     }
 }
 
 impl fmt::Debug for Digest {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0[..12].iter().try_for_each(|byte| write!(formatter, "{byte:02x}"))
+        write!(formatter, "{}", Hex(&self.0[..12]))
     }
 }
 
@@ -94,6 +101,7 @@ impl Recipe {
 
 /// A body in one coding, with the header values that go with it.
 pub(super) struct Variant {
+    pub(super) serial: Serial,
     pub(super) content: Content,
     pub(super) coding: Coding,
     pub(super) dictionary: Option<Content>,
@@ -101,6 +109,7 @@ pub(super) struct Variant {
     /// `Best` once there is nothing more to gain.
     pub(super) effort: Effort,
     pub(super) demand: Demand,
+    pub(super) uses: Uses,
     /// How many deltas have been measured against this variant.
     pub(super) deltas: AtomicU32,
     pub(super) bytes: Bytes,
@@ -127,12 +136,14 @@ impl Variant {
         let Recipe { content, coding, dictionary, private } = recipe;
         let (length, etag, demand) = (bytes.len().into(), content.hash.etag(), Demand::default());
         let mut variant = Self {
+            serial: Serial::next(),
             content,
             coding,
             dictionary,
             private,
             effort,
             demand,
+            uses: Uses::default(),
             deltas: AtomicU32::new(0),
             bytes,
             length,
@@ -141,6 +152,13 @@ impl Variant {
         };
         variant.etag = variant.etag_from(&variant.etag);
         Arc::new(variant)
+    }
+
+    /// The same variant, with its bytes in another place.
+    pub(super) fn with_bytes(&self, bytes: Bytes) -> Arc<Self> {
+        let moved = Self::new(self.recipe(), self.effort, bytes, self.checksum);
+        moved.deltas.store(self.deltas.load(Relaxed), Relaxed);
+        moved
     }
 
     pub(super) fn recipe(&self) -> Recipe {

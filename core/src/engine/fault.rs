@@ -85,7 +85,7 @@ pub(super) fn with_causes(error: &dyn Error) -> Arc<str> {
 }
 
 /// A short text response that no cache keeps.
-pub(super) fn plain(method: &Method, status: StatusCode, cause: impl Display) -> Response<Body> {
+pub fn plain(method: &Method, status: StatusCode, cause: impl Display) -> Response<Body> {
     let text = format!("{status}: {cause}\n");
     let length = HeaderValue::from(text.len());
     let body = if method == Method::HEAD { Body::empty() } else { Bytes::from(text).into() };

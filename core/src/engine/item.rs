@@ -17,7 +17,7 @@ use crate::time::Timestamp;
 pub(super) const ALLOCATION: usize = 48;
 
 /// Names an entry. A lookup borrows its strings; a stored key owns them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Address<S = Arc<str>> {
     /// The serial number of the site or proxy.
     pub(super) owner: u64,
@@ -43,6 +43,19 @@ impl Address {
     pub(super) fn borrowed(&self) -> Address<&str> {
         let Self { owner, secure, ref host, ref path, selector } = *self;
         Address { owner, secure, host, path, selector }
+    }
+}
+
+/// In few writes, since each costs a hit about as much as the bytes of a path do.
+impl<S: AsRef<str>> Hash for Address<S> {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        let selector = self.selector.as_ref().map_or(0, Digest::word);
+        hasher.write_u64((self.owner << 1 | u64::from(self.secure)) ^ selector);
+        // A host has no slash and a path begins with one, so they need nothing between them.
+        if !self.host.as_ref().is_empty() {
+            hasher.write(self.host.as_ref().as_bytes());
+        }
+        hasher.write(self.path.as_ref().as_bytes());
     }
 }
 
@@ -80,7 +93,7 @@ impl Hash for Key {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
         match self {
             Self::Entry(address) => address.hash(hasher),
-            Self::Variant(hash, coding) => (hash, *coding as u8).hash(hasher),
+            Self::Variant(hash, coding) => hasher.write_u64(hash.word() ^ *coding as u64),
             Self::Document { content, is_template } => (content, is_template).hash(hasher),
             Self::Delta { content, dictionary } => (content, dictionary).hash(hasher),
             Self::Versions(family) => family.hash(hasher),

@@ -28,6 +28,7 @@ mod tests;
 mod tier;
 mod upgrades;
 mod variants;
+mod zero_copy;
 
 use std::fmt;
 use std::sync::Arc;
@@ -35,11 +36,13 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 pub use self::admin::{Admin, Answered, Traffic};
 use self::fault::Fault;
+pub use self::fault::plain;
 use self::files::LargeFiles;
-pub use self::files::{FileInfo, FilePath, Files, Found, Root, RoutePrefix, Site};
+pub use self::files::{FileInfo, FilePath, Files, Root, RoutePrefix, Site};
 use self::item::{Item, Key};
 pub use self::proxy::{Origin, Peer, Proxy};
 pub use self::purge::{Purge, PurgeError};
+use self::reply::RecentHeads;
 use self::room::Room;
 use self::stats::Counters;
 pub use self::stats::{Compressions, Stats};
@@ -63,6 +66,7 @@ struct Shared {
     room: Arc<Room>,
     /// For the encoders of streams, which last as long as their clients like.
     encoders: Arc<Room>,
+    recent_heads: RecentHeads,
     counters: Counters,
     budget: u64,
     /// The largest body that is held in memory.
@@ -86,6 +90,7 @@ impl Engine {
             cache: Cache::new(budget, settings.eviction),
             room: Room::new(budget + MIN_HEADROOM.max(2 * max_body)),
             encoders: Room::new(budget.max(MIN_ENCODER_MEMORY)),
+            recent_heads: RecentHeads::new(budget),
             counters: Counters::default(),
             budget,
             max_body,

@@ -8,15 +8,13 @@ use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use super::content::{Content, Variant};
 use super::dictionaries::Family;
 use super::item::ALLOCATION;
+use super::reply::Serial;
 use crate::coding::{Coding, MIN_COMPRESSED_SIZE};
 use crate::http::cache_control::Directives;
 use crate::http::dictionary::USE_AS_DICTIONARY;
 use crate::http::{date, fields};
 use crate::site::media;
 use crate::time::Timestamp;
-
-/// Fields that vouch for the bytes of one coding, and are false for any other.
-const INTEGRITY_FIELDS: [&str; 4] = ["content-digest", "repr-digest", "digest", "content-md5"];
 
 /// An entry's body.
 #[derive(Clone, Copy)]
@@ -30,6 +28,7 @@ pub(super) enum Payload {
 }
 
 pub(super) struct Representation {
+    pub(super) serial: Serial,
     pub(super) status: StatusCode,
     /// Every field that is the same in all codings.
     fields: Box<[(HeaderName, HeaderValue)]>,
@@ -70,6 +69,7 @@ impl Representation {
             headers.insert(ACCEPT_RANGES, HeaderValue::from_static("bytes"));
         }
         Self {
+            serial: Serial::next(),
             status,
             fields: headers.iter().map(|(name, value)| (name.clone(), value.clone())).collect(),
             etag: own_etag.or_else(|| hash.map(|hash| hash.etag())),
@@ -147,7 +147,7 @@ pub(super) fn has_compressible_type(headers: &HeaderMap) -> bool {
 }
 
 pub(super) fn remove_integrity_fields(headers: &mut HeaderMap) {
-    for name in INTEGRITY_FIELDS {
+    for name in fields::INTEGRITY {
         headers.remove(name);
     }
 }

@@ -163,19 +163,24 @@ impl Reservation {
 
     /// Ties the reservation to the life of `buffer`, giving back what that does not need.
     pub(super) fn hold(mut self, mut buffer: Vec<u8>) -> Bytes {
-        struct Held(Vec<u8>, #[expect(dead_code, reason = "kept for its drop")] Reservation);
-
-        impl AsRef<[u8]> for Held {
-            fn as_ref(&self) -> &[u8] {
-                &self.0
-            }
-        }
-
         buffer.shrink_to_fit();
         let spare = self.bytes.saturating_sub(buffer.len() as u64);
         self.bytes -= spare;
         self.room.release(spare);
-        Bytes::from_owner(Held(buffer, self))
+        self.attach(buffer)
+    }
+
+    /// Ties the whole reservation to the life of `bytes`.
+    pub(super) fn attach(self, bytes: impl AsRef<[u8]> + Send + 'static) -> Bytes {
+        struct Held<T>(T, #[expect(dead_code, reason = "kept for its drop")] Reservation);
+
+        impl<T: AsRef<[u8]>> AsRef<[u8]> for Held<T> {
+            fn as_ref(&self) -> &[u8] {
+                self.0.as_ref()
+            }
+        }
+
+        Bytes::from_owner(Held(bytes, self))
     }
 }
 

@@ -45,11 +45,11 @@ fn worth(variant: &Weak<Variant>) -> u64 {
 impl Shared {
     /// Notes that a cached variant has been asked for again. This is part of a hit.
     pub(super) fn notice(self: &Arc<Self>, variant: &Arc<Variant>, host: &Arc<dyn Host>) {
+        if variant.effort == Effort::Best || variant.recipe().input_len() > self.max_best {
+            return self.count_towards_move(variant, host);
+        }
         let Demand(demand) = &variant.demand;
-        if variant.effort == Effort::Best
-            || variant.recipe().input_len() > self.max_best
-            || demand.load(Relaxed) >= MAX_DEMAND
-        {
+        if demand.load(Relaxed) >= MAX_DEMAND {
             return;
         }
         // A variant that a full queue has turned away applies again each time its demand doubles.

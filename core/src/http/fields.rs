@@ -6,6 +6,9 @@ use ::http::header::{CONNECTION, Entry, TE, TRANSFER_ENCODING, UPGRADE, VARY};
 use ::http::{HeaderMap, HeaderName, HeaderValue};
 use bytes::Bytes;
 
+/// Fields that vouch for the bytes of one coding, and are false for any other.
+pub(crate) const INTEGRITY: [&str; 4] = ["content-digest", "repr-digest", "digest", "content-md5"];
+
 /// What a backslash means between quotes.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Backslash {

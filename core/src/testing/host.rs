@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::Duration;
 
+use bytes::Bytes;
 use futures_channel::oneshot;
 use futures_util::FutureExt;
 use futures_util::future::{self, AbortHandle, BoxFuture, Shared};
@@ -23,6 +24,7 @@ pub(crate) struct VirtualHost {
     timers: Arc<Mutex<Vec<Waker>>>,
     jobs_to_lose: AtomicUsize,
     store: OnceLock<Arc<dyn Store>>,
+    copies: Mutex<Vec<Bytes>>,
 }
 
 #[derive(Default)]
@@ -101,6 +103,11 @@ impl VirtualHost {
         self.store.get_or_init(|| store);
     }
 
+    /// The bodies that it has copied for sending.
+    pub(crate) fn copies(&self) -> Vec<Bytes> {
+        self.copies.lock().unwrap().clone()
+    }
+
     /// Drops the next CPU jobs unrun, which is how a panic in one looks from outside.
     pub(crate) fn lose_jobs(&self, count: usize) {
         self.jobs_to_lose.store(count, SeqCst);
@@ -125,6 +132,12 @@ impl Host for VirtualHost {
 
     fn store(&self) -> Option<Arc<dyn Store>> {
         self.store.get().cloned()
+    }
+
+    fn copy_for_sending(&self, body: &[u8]) -> Option<Bytes> {
+        let copy = Bytes::copy_from_slice(body);
+        self.copies.lock().unwrap().push(copy.clone());
+        Some(copy)
     }
 
     fn wait(&self, mut signal: Signal, deadline: Timestamp) -> BoxFuture<'static, ()> {

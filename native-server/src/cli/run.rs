@@ -124,6 +124,11 @@ struct Prepared {
 
 async fn prepare(options: &Options, engine: &Engine) -> Result<Prepared, String> {
     let (mut host, mut fleet) = (TokioHost::new(options.threads), None);
+    // TLS must read each byte anyway.
+    #[cfg(target_os = "linux")]
+    if options.tls.is_none() {
+        host.copy_for_sending = server::seal;
+    }
     if let Some(location) = &options.store {
         let mut served: Vec<_> =
             options.settings.mounts().map(|(_, path)| Path::new(path)).collect();

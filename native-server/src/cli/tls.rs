@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::{Arc, PoisonError, RwLock};
 
-use rustls::crypto::{CryptoProvider, ring};
+use rustls::crypto::{CryptoProvider, aws_lc_rs};
 use rustls::server::{ClientHello, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
 use rustls::{Error, InconsistentKeys, ServerConfig};
@@ -11,12 +11,8 @@ use tokio_rustls::TlsAcceptor;
 
 use super::{flags, pem};
 
-#[expect(
-    deprecated,
-    reason = "ring lacks post-quantum key exchange, but is small and quick to build"
-)]
 pub(super) fn provider() -> CryptoProvider {
-    ring::default_provider()
+    aws_lc_rs::default_provider()
 }
 
 #[derive(Clone, Debug)]
@@ -51,7 +47,7 @@ impl Certificate {
             .with_no_client_auth()
             .with_cert_resolver(self);
         config.alpn_protocols = ["h2", "http/1.1", "http/1.0"].map(Vec::from).into();
-        config.ticketer = ring::Ticketer::new().map_err(failed)?;
+        config.ticketer = aws_lc_rs::Ticketer::new().map_err(failed)?;
         Ok(Arc::new(config).into())
     }
 }

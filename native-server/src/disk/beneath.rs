@@ -33,63 +33,59 @@ pub(super) struct Location {
     pub(super) relative: PathBuf,
 }
 
-pub(super) enum Entry {
-    File(File, Metadata),
-    Folder,
-    Nothing,
-}
+/// An open regular file.
+pub(super) type Opened = (File, Metadata);
 
 impl Location {
-    pub(super) fn open(&self) -> io::Result<Entry> {
-        let entry = walk(&self.root, &self.relative).or_else(|error| {
+    pub(super) fn open(&self) -> io::Result<Option<Opened>> {
+        let opened = walk(&self.root, &self.relative).or_else(|error| {
             // Systems differ in how they refuse to follow a link.
             let may_be_link = is_any(&error, &[Errno::LOOP, Errno::NOTDIR, Errno::MLINK]);
             if may_be_link { self.open_through_links() } else { Err(error) }
         });
         let absent = [Errno::NOENT, Errno::NOTDIR, Errno::LOOP, Errno::MLINK, Errno::NAMETOOLONG];
-        match entry {
-            Err(error) if is_any(&error, &absent) => Ok(Entry::Nothing),
-            entry => entry,
+        match opened {
+            Err(error) if is_any(&error, &absent) => Ok(None),
+            opened => opened,
         }
     }
 
-    fn open_through_links(&self) -> io::Result<Entry> {
+    fn open_through_links(&self) -> io::Result<Option<Opened>> {
         let root = fs::canonicalize(&self.root)?;
         if self.relative.as_os_str().is_empty() {
             let may_open = self.root_may_be_file;
-            return if may_open { open_in(CWD, root.as_os_str()) } else { Ok(Entry::Nothing) };
+            return if may_open { open_in(CWD, root.as_os_str()) } else { Ok(None) };
         }
         match fs::canonicalize(root.join(&self.relative))?.strip_prefix(&root) {
             Ok(inside) => walk(&root, inside),
-            Err(_) => Ok(Entry::Nothing),
+            Err(_) => Ok(None),
         }
     }
 }
 
-fn walk(root: &Path, relative: &Path) -> io::Result<Entry> {
+fn walk(root: &Path, relative: &Path) -> io::Result<Option<Opened>> {
     if !relative.components().all(|part| matches!(part, Component::Normal(_))) {
-        return Ok(Entry::Nothing);
+        return Ok(None);
     }
     let mut folder = openat(CWD, root, FOLDER, Mode::empty())?;
     let mut names = relative.iter();
-    let Some(last) = names.next_back() else { return Ok(Entry::Folder) };
+    let Some(last) = names.next_back() else { return Ok(None) };
     for name in names {
         folder = openat(&folder, name, FOLDER | OFlags::NOFOLLOW, Mode::empty())?;
     }
     open_in(folder.as_fd(), last)
 }
 
-fn open_in(folder: BorrowedFd<'_>, name: &OsStr) -> io::Result<Entry> {
+fn open_in(folder: BorrowedFd<'_>, name: &OsStr) -> io::Result<Option<Opened>> {
     // Look before opening, since opening a device can set it going.
     match FileType::from_raw_mode(statat(folder, name, AtFlags::SYMLINK_NOFOLLOW)?.st_mode) {
         FileType::RegularFile => {
             let file = File::from(openat(folder, name, FILE, Mode::empty())?);
             let metadata = file.metadata()?;
-            Ok(if metadata.is_file() { Entry::File(file, metadata) } else { Entry::Nothing })
+            Ok(metadata.is_file().then_some((file, metadata)))
         }
-        FileType::Directory => Ok(Entry::Folder),
         FileType::Symlink => Err(Errno::LOOP.into()),
-        _ => Ok(Entry::Nothing),
+        _ => Ok(None),
     }
 }
 

@@ -13,10 +13,10 @@ use std::path::PathBuf;
 use std::time::SystemTime;
 
 use futures_util::future::BoxFuture;
-use hotpress_core::{Body, FileInfo, FilePath, Files, Found, Root};
+use hotpress_core::{Body, FileInfo, FilePath, Files, Root};
 use tokio::sync::Semaphore;
 
-use self::beneath::{Entry, Location};
+use self::beneath::Location;
 
 /// File operations at once, in the whole process. Each takes a thread of tokio's blocking pool.
 pub(crate) const MAX_OPERATIONS: usize = 16;
@@ -44,16 +44,12 @@ impl Disk {
 }
 
 impl Files for Disk {
-    fn stat(&self, path: &FilePath) -> BoxFuture<'static, io::Result<Found>> {
+    fn stat(&self, path: &FilePath) -> BoxFuture<'static, io::Result<Option<FileInfo>>> {
         let location = self.locate(path);
         Box::pin(batch::run(move || {
             // Read before the file is: a pause between the two must not make it look older.
             let now = SystemTime::now();
-            Ok(match location.open()? {
-                Entry::File(_, metadata) => Found::File(version::describe(&metadata, now)),
-                Entry::Folder => Found::Folder,
-                Entry::Nothing => Found::Nothing,
-            })
+            Ok(location.open()?.map(|(_, metadata)| version::describe(&metadata, now)))
         }))
     }
 

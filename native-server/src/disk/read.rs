@@ -11,7 +11,7 @@ use futures_util::stream::try_unfold;
 use hotpress_core::Body;
 use tokio::sync::{Semaphore, SemaphorePermit};
 
-use super::beneath::{Entry, Location};
+use super::beneath::{Location, Opened};
 use super::{blocking, version};
 
 /// The most that is read in one trip to the blocking pool.
@@ -69,13 +69,11 @@ impl Reader {
 }
 
 impl Source {
-    fn open(self) -> io::Result<(File, Metadata)> {
+    fn open(self) -> io::Result<Opened> {
         match self {
             Self::Open(file, metadata) => Ok((file, metadata)),
             Self::Closed(location, expected) => match location.open()? {
-                Entry::File(file, found) if version::version(&found) == *expected => {
-                    Ok((file, found))
-                }
+                Some((file, found)) if version::version(&found) == *expected => Ok((file, found)),
                 _ => Err(changed()),
             },
         }

@@ -23,11 +23,7 @@ fn at(root: &Path, relative: &str) -> Location {
 }
 
 fn find(location: &Location) -> String {
-    match location.open().unwrap() {
-        Entry::File(file, _) => io::read_to_string(file).unwrap(),
-        Entry::Folder => "folder".into(),
-        Entry::Nothing => "nothing".into(),
-    }
+    location.open().unwrap().map_or("nothing".into(), |(file, _)| io::read_to_string(file).unwrap())
 }
 
 fn stream(root: &Path, relative: &str, range: Range<u64>) -> Body {
@@ -45,10 +41,10 @@ fn links_are_followed_only_while_they_end_inside() {
     symlink(tree.path().join("outside/a.txt"), root.join("leak")).unwrap();
     symlink("loop", root.join("loop")).unwrap();
     for (path, expected) in [
-        ("", "folder"),
+        ("", "nothing"),
         ("dir/a.txt", "inside"),
         ("relative", "inside"),
-        ("absolute", "folder"),
+        ("absolute", "nothing"),
         ("absolute/a.txt", "inside"),
         ("out", "nothing"),
         ("out/a.txt", "nothing"),
@@ -76,12 +72,8 @@ fn a_folder_swapped_for_a_link_at_any_moment_leaks_nothing() {
                 }
             }
         });
-        let found = (0..5000).filter_map(|_| at(&root, "x/a.txt").open().ok());
-        let texts = found.filter_map(|entry| match entry {
-            Entry::File(file, _) => io::read_to_string(file).ok(),
-            _ => None,
-        });
-        let texts = texts.collect();
+        let found = (0..5000).filter_map(|_| at(&root, "x/a.txt").open().ok().flatten());
+        let texts = found.filter_map(|(file, _)| io::read_to_string(file).ok()).collect();
         done.store(true, Ordering::Relaxed);
         texts
     });

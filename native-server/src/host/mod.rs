@@ -7,6 +7,7 @@ use std::sync::{Arc, LazyLock};
 use std::thread;
 use std::time::SystemTime;
 
+use bytes::Bytes;
 use futures_util::future::BoxFuture;
 use hotpress_core::{Host, Signal, Store, Timestamp, Urgency};
 use tokio::runtime::Handle;
@@ -28,6 +29,7 @@ pub(crate) struct TokioHost {
     urgent: Pool,
     background: Pool,
     pub(crate) store: Option<Arc<dyn Store>>,
+    pub(crate) copy_for_sending: fn(&[u8]) -> Option<Bytes>,
 }
 
 impl TokioHost {
@@ -37,6 +39,7 @@ impl TokioHost {
             urgent: Pool::new("hotpress-cpu", threads, Priority::Normal),
             background: Pool::new("hotpress-idle", NonZeroUsize::MIN, Priority::Lowest),
             store: None,
+            copy_for_sending: |_| None,
         }
     }
 }
@@ -62,6 +65,10 @@ impl Host for TokioHost {
 
     fn store(&self) -> Option<Arc<dyn Store>> {
         self.store.clone()
+    }
+
+    fn copy_for_sending(&self, body: &[u8]) -> Option<Bytes> {
+        (self.copy_for_sending)(body)
     }
 
     fn wait(&self, signal: Signal, deadline: Timestamp) -> BoxFuture<'static, ()> {

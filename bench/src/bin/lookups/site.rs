@@ -11,8 +11,8 @@ use std::time::SystemTime;
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
 use hotpress_core::{
-    Body, BoxError, Engine, FileInfo, FilePath, Files, Found, Host, Settings, Signal, Site,
-    Timestamp, Urgency,
+    Body, BoxError, Engine, FileInfo, FilePath, Files, Host, Settings, Signal, Site, Timestamp,
+    Urgency,
 };
 use http::request::Parts;
 use http::{Request, Response};
@@ -51,12 +51,10 @@ pub(crate) fn request(page: usize) -> Result<Parts, http::Error> {
 struct Pages;
 
 impl Files for Pages {
-    fn stat(&self, path: &FilePath) -> BoxFuture<'static, io::Result<Found>> {
-        let found = match path.relative.ends_with(".html") {
-            true => Found::File(FileInfo::new(path.relative.len() as u64, b"1")),
-            false => Found::Nothing,
-        };
-        Box::pin(ready(Ok(found)))
+    fn stat(&self, path: &FilePath) -> BoxFuture<'static, io::Result<Option<FileInfo>>> {
+        let mut file = FileInfo::new(path.relative.len() as u64, b"1");
+        file.modified = Some(Timestamp::EPOCH);
+        Box::pin(ready(Ok(path.relative.ends_with(".html").then_some(file))))
     }
 
     fn read(&self, path: &FilePath, _: &FileInfo, _: Option<Range<u64>>) -> Body {

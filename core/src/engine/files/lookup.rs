@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{FileInfo, FilePath, Found, Root, Visit};
+use super::{FileInfo, FilePath, Root, Visit};
 use crate::engine::fault::Fault;
 use crate::engine::item::ALLOCATION;
 use crate::site::path;
@@ -99,10 +99,7 @@ impl Visit {
         if matches!(&path.root, Root::Host(name) if name.is_empty()) {
             return Ok(None);
         }
-        match self.files.stat(path).await.map_err(|error| Fault::from_io(&error))? {
-            Found::File(info) => Ok(Some(info)),
-            Found::Folder | Found::Nothing => Ok(None),
-        }
+        self.files.stat(path).await.map_err(|error| Fault::from_io(&error))
     }
 
     /// Maps a URL path into the mount with the longest route that covers it, or else the site.

@@ -25,7 +25,7 @@ use self::page::{Answer, Check};
 pub(super) use self::read::{FileFacts, FileVersion};
 pub(super) use self::rules::Rules;
 use self::serve::Route;
-pub use self::source::{FileInfo, FilePath, Files, Found, Root};
+pub use self::source::{FileInfo, FilePath, Files, Root};
 use super::Engine;
 use super::cache_status::CacheStatus;
 use super::item::Item;
@@ -108,18 +108,21 @@ impl Site {
         let route = Route::of(request, self).ok().filter(|_| is_read(&request.method))?;
         let address = route.address(site, site.rules_read_host.load(Relaxed));
         let now = site.check_at(host.now());
-        let response = site.engine.0.cache.read(|view| {
+        site.engine.0.cache.read(|view| {
             let Item::Page(page) = view.get(&address)? else { return None };
             let page = &*page.about;
             if !page.is_current(now, site) || (page.reads_query && route.query.is_some()) {
                 return None;
             }
             match &page.answer {
-                Answer::File(file) => file.reply(request).try_cached(&view, &site.engine.0, host),
-                Answer::Redirect(redirect) => Some(redirect.response(request, self.nested)),
+                Answer::File(file) => {
+                    file.reply(request).try_cached(&view, &site.engine.0, host, None)
+                }
+                Answer::Redirect(redirect) => {
+                    Some(CacheStatus::HIT.mark(redirect.response(request, self.nested)))
+                }
             }
-        });
-        response.map(|response| CacheStatus::HIT.mark(response))
+        })
     }
 
     /// Answers any request. Try [`hit`](Self::hit) first, which is cheaper.
@@ -181,12 +184,13 @@ impl Site {
     pub fn set_preload_links(
         &self,
         page_path: &str,
-        routes: Vec<String>,
+        routes: impl IntoIterator<Item = impl Into<String>>,
     ) -> Result<(), SettingError> {
         let page = path::normalise(page_path)
             .map_err(|error| SettingError(format!("{page_path:?}: {error}")))?;
         let index = if page.ends_with('/') { lookup::INDEX } else { "" };
         let page = format!("{page}{index}");
+        let routes: Vec<String> = routes.into_iter().map(Into::into).collect();
         let link = push::link_header(&page, &routes);
         let mut links = self.state.preload_links.lock().unwrap_or_else(PoisonError::into_inner);
         match link {

@@ -19,7 +19,7 @@ use crate::engine::fault::Fault;
 use crate::engine::item::Loaded;
 use crate::engine::representation::{Payload, Representation};
 use crate::site::rules::{Action, MAX_FILE_SIZE};
-use crate::site::{path, push};
+use crate::site::{media, path, push};
 
 const NOT_FOUND_TEXT: &[u8] = b"404 Not Found\n";
 
@@ -107,7 +107,7 @@ impl Resolution {
 
     fn wants_shell(&self) -> bool {
         let (settings, path) = (&self.visit.site.settings, &*self.route.path);
-        let is_asset = path::looks_like_asset(path) || headers::is_immutable(settings, path);
+        let is_asset = media::is_asset(path) || headers::is_immutable(settings, path);
         settings.spa && !is_asset && !path::is_hidden(path)
     }
 

@@ -12,10 +12,10 @@ use crate::time::Timestamp;
 
 /// A folder on disk, a Worker's assets, or anything else that holds files.
 ///
-/// Nothing outside a [`Root`] may be reached: a link that leaves it is [`Found::Nothing`].
+/// Nothing outside a [`Root`] may be reached: a link that leaves it is no file.
 pub trait Files: Send + Sync + 'static {
-    /// Says what is at `path` now. An error means "cannot tell", not "absent".
-    fn stat(&self, path: &FilePath) -> BoxFuture<'static, io::Result<Found>>;
+    /// Describes the regular file at `path` now. An error means "cannot tell", not "absent".
+    fn stat(&self, path: &FilePath) -> BoxFuture<'static, io::Result<Option<FileInfo>>>;
 
     /// Streams a file, or just `range` of it, in constant memory.
     ///
@@ -55,18 +55,6 @@ pub enum Root {
     Host(Arc<str>),
     /// The file or folder that a mount names, as the setting spells it.
     Mount(Arc<str>),
-}
-
-/// What [`Files::stat`] found.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub enum Found {
-    /// A regular file.
-    File(FileInfo),
-    /// A folder. A source that cannot see folders says `Nothing`.
-    Folder,
-    /// Nothing that may be served.
-    Nothing,
 }
 
 /// One version of a file.

@@ -29,7 +29,6 @@ pub use self::source::{Origin, Peer};
 pub(super) use self::stored::Stored;
 pub(super) use self::unshared::Unshared;
 use super::Engine;
-use super::cache_status::CacheStatus;
 use super::fault::Refusal;
 use super::item::{Address, Item};
 use super::request::Target;
@@ -139,13 +138,10 @@ impl Proxy {
             {
                 return None;
             }
-            let response = stored::reply(&stored.entry, request, &wishes).try_cached(
-                &view,
-                &proxy.engine.0,
-                host,
-            )?;
-            let response = esi::consume_control(proxy, response);
-            Some(CacheStatus::HIT.mark(stored.with_age(response, now, CacheStatus::HIT)))
+            let reply = stored::reply(&stored.entry, request, &wishes);
+            let age = Some(stored.freshness.age(now).as_secs());
+            let response = reply.try_cached(&view, &proxy.engine.0, host, age)?;
+            Some(esi::consume_control(proxy, response))
         })
     }
 

@@ -129,7 +129,7 @@ pub(super) fn reply<'a>(
     wishes: &Directives,
 ) -> Reply<'a> {
     let accepted = match wishes.no_transform {
-        true => Accepted::of(&HeaderMap::new()),
+        true => Accepted::plain_only(),
         false => Accepted::of(&request.headers),
     };
     Reply::new(request, entry, accepted, conditional::evaluate_cached)

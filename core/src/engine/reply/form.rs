@@ -48,19 +48,12 @@ impl Reply<'_> {
     }
 
     pub(super) fn with_variant(&self, variant: &Variant, engine: &Shared) -> Response<Body> {
-        let Variant { coding, bytes, length, .. } = variant;
-        let (etag, len) = (self.entry.etag_of(variant), bytes.len() as u64);
-        self.with_form(Form { coding: *coding, etag, len, length: length.clone() }, |part| {
-            if part.is_none() {
-                engine.counters.count_saving(variant.content.len, len);
-            }
-            // A part lies within `len`, which came from a usize.
-            part.map_or_else(
-                || bytes.clone(),
-                |part| bytes.slice(part.start as usize..part.end as usize),
-            )
-            .into()
-        })
+        self.with_form(self.form_of(variant), |part| send(variant, part, engine))
+    }
+
+    pub(super) fn form_of(&self, variant: &Variant) -> Form {
+        let (etag, len) = (self.entry.etag_of(variant), variant.bytes.len() as u64);
+        Form { coding: variant.coding, etag, len, length: variant.length.clone() }
     }
 
     pub(super) fn with_form(
@@ -81,21 +74,11 @@ impl Reply<'_> {
             return self
                 .error(StatusCode::PRECONDITION_FAILED, "the resource is now encoded differently");
         }
-        let ranges = self.ranges(&form);
-        let mut headers = self.headers(form.etag, |_| true);
-        if form.coding != Coding::Identity {
-            headers.insert(CONTENT_ENCODING, HeaderValue::from_static(form.coding.token()));
-        }
-        match ranges {
-            Ranges::Whole => {
-                if self.entry.status != StatusCode::NO_CONTENT {
-                    headers.insert(CONTENT_LENGTH, form.length);
-                }
-                let body =
-                    if self.request.method == Method::HEAD { Body::empty() } else { read(None) };
-                response(self.entry.status, headers, body)
+        match self.ranges(&form) {
+            Ranges::Whole => self.whole(self.headers_of_whole(form), || read(None)),
+            Ranges::Parts(parts) => {
+                partial(self.headers_in(form.coding, form.etag), &parts, form.len, read)
             }
-            Ranges::Parts(parts) => partial(headers, &parts, form.len, read),
             Ranges::Unsatisfiable => {
                 let cause =
                     format!("ask for at most {} ranges, within the length", range::MAX_RANGES);
@@ -104,6 +87,27 @@ impl Reply<'_> {
                 response
             }
         }
+    }
+
+    pub(super) fn whole(&self, headers: HeaderMap, read: impl FnOnce() -> Body) -> Response<Body> {
+        let body = if self.request.method == Method::HEAD { Body::empty() } else { read() };
+        response(self.entry.status, headers, body)
+    }
+
+    pub(super) fn headers_of_whole(&self, form: Form) -> HeaderMap {
+        let mut headers = self.headers_in(form.coding, form.etag);
+        if self.entry.status != StatusCode::NO_CONTENT {
+            headers.insert(CONTENT_LENGTH, form.length);
+        }
+        headers
+    }
+
+    fn headers_in(&self, coding: Coding, etag: Option<HeaderValue>) -> HeaderMap {
+        let mut headers = self.headers(etag, |_| true);
+        if coding != Coding::Identity {
+            headers.insert(CONTENT_ENCODING, HeaderValue::from_static(coding.token()));
+        }
+        headers
     }
 
     fn ranges(&self, form: &Form) -> Ranges {
@@ -166,6 +170,15 @@ impl Reply<'_> {
         }
         headers
     }
+}
+
+/// All of a variant's bytes, or a part that lies within them.
+pub(super) fn send(variant: &Variant, part: Option<Range<u64>>, engine: &Shared) -> Body {
+    let Some(part) = part else {
+        engine.counters.count_saving(variant.content.len, variant.bytes.len() as u64);
+        return variant.bytes.clone().into();
+    };
+    variant.bytes.slice(part.start as usize..part.end as usize).into()
 }
 
 fn partial(

@@ -2,19 +2,22 @@
 
 mod choice;
 mod form;
+mod recent;
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use http::header::{ACCESS_CONTROL_ALLOW_ORIGIN, RANGE};
+use http::header::{ACCESS_CONTROL_ALLOW_ORIGIN, AGE, CACHE_STATUS, RANGE};
 use http::request::Parts;
 use http::{HeaderMap, Method, Response, StatusCode};
 
-use self::form::Form;
 pub(super) use self::form::response;
+use self::form::{Form, send};
+use self::recent::Head;
+pub(super) use self::recent::{RecentHeads, Serial};
 use super::Shared;
 use super::cache_status::CacheStatus;
-use super::content::Digest;
+use super::content::{Digest, Variant};
 use super::fault::Fault;
 use super::item::{Item, Key};
 use super::representation::Representation;
@@ -71,16 +74,17 @@ impl<'a> Reply<'a> {
         Self { request, entry, accepted, dictionary, precondition, wants_range }
     }
 
-    /// Answers from what the cache holds now, if that is enough.
+    /// Answers as a hit from what the cache holds now, if that is enough. `age` is in seconds.
     pub(super) fn try_cached(
         &self,
         view: &View<'_, Key, Item>,
         engine: &Arc<Shared>,
         host: &Arc<dyn Host>,
+        age: Option<u64>,
     ) -> Option<Response<Body>> {
         let coding = self.coding();
         if let Some(response) = self.without_body(coding) {
-            return Some(response);
+            return Some(as_hit(response, age));
         }
         let (content, coding) = (self.entry.payload.content()?, coding?);
         let dictionary = self.delta_from(view, coding);
@@ -90,7 +94,25 @@ impl<'a> Reply<'a> {
         let recipes = self.recipes(engine, content, coding, dictionary);
         let variant = variants::cached(view, content, recipes, &**host)?;
         engine.notice(variant, host);
-        Some(self.with_variant(variant, engine))
+        Some(self.hit_on(variant, engine, age))
+    }
+
+    fn hit_on(&self, variant: &Variant, engine: &Shared, age: Option<u64>) -> Response<Body> {
+        let gets_all = !self.wants_range
+            && self.precondition == Precondition::Proceed
+            && self.allows(variant.coding);
+        if !gets_all {
+            return as_hit(self.with_variant(variant, engine), age);
+        }
+        let head = Head { entry: self.entry.serial, variant: variant.serial, age };
+        // Not by serial number, so that a head takes the slot of the one that it outdates.
+        let hash = variant.content.hash.short() ^ variant.coding as u32;
+        let headers = engine.recent_heads.get(hash, head, || {
+            let mut headers = self.headers_of_whole(self.form_of(variant));
+            mark_as_hit(&mut headers, age);
+            headers
+        });
+        self.whole(headers, || send(variant, None, engine))
     }
 
     /// Answers, making the variant if need be.
@@ -150,4 +172,16 @@ impl<'a> Reply<'a> {
         let form = Form { coding, etag, len, length: len.into() };
         Some(self.without_body(Some(coding)).unwrap_or_else(|| self.with_form(form, read)))
     }
+}
+
+fn as_hit(mut response: Response<Body>, age: Option<u64>) -> Response<Body> {
+    mark_as_hit(response.headers_mut(), age);
+    response
+}
+
+fn mark_as_hit(headers: &mut HeaderMap, age: Option<u64>) {
+    if let Some(age) = age {
+        headers.insert(AGE, age.into());
+    }
+    headers.append(CACHE_STATUS, CacheStatus::HIT.value());
 }

@@ -11,7 +11,7 @@ use futures_util::stream;
 
 use super::*;
 use crate::testing::{Gate, Pending, VirtualHost};
-use crate::{FileInfo, FilePath, Files, Found, Host, Root, Site};
+use crate::{FileInfo, FilePath, Files, Host, Root, Site};
 
 #[derive(Default)]
 pub(super) struct Disk {
@@ -31,11 +31,10 @@ fn name(path: &FilePath) -> String {
 }
 
 impl Files for Arc<Disk> {
-    fn stat(&self, path: &FilePath) -> BoxFuture<'static, io::Result<Found>> {
+    fn stat(&self, path: &FilePath) -> BoxFuture<'static, io::Result<Option<FileInfo>>> {
         self.stats.fetch_add(1, SeqCst);
-        let found =
-            self.files.lock().unwrap().get(&name(path)).map(|(info, _)| Found::File(info.clone()));
-        Box::pin(async { Ok(found.unwrap_or(Found::Nothing)) })
+        let found = self.files.lock().unwrap().get(&name(path)).map(|(info, _)| info.clone());
+        Box::pin(async { Ok(found) })
     }
 
     fn read(&self, path: &FilePath, file: &FileInfo, range: Option<Range<u64>>) -> Body {

@@ -90,5 +90,5 @@ pub(crate) fn update_stored(stored: &mut HeaderMap, not_modified: &HeaderMap) {
 
 fn describes_stored_bytes(name: &HeaderName) -> bool {
     matches!(*name, CONTENT_LENGTH | CONTENT_ENCODING | CONTENT_RANGE | ETAG)
-        || matches!(name.as_str(), "content-md5" | "content-digest" | "repr-digest" | "digest")
+        || fields::INTEGRITY.contains(&name.as_str())
 }

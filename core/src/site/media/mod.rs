@@ -128,7 +128,7 @@ fn is_text_type(essence: &str) -> bool {
 
 /// Whether a name ends like a file that pages load or link to, pages themselves aside.
 /// Not every type that `mime_guess` knows counts: `.com`, `.org` and `.me` are among them.
-pub(super) fn is_asset(path: &str) -> bool {
+pub(crate) fn is_asset(path: &str) -> bool {
     const DOWNLOADS: [&str; 16] = [
         "7z", "apk", "bz2", "deb", "dmg", "docx", "epub", "exe", "ics", "iso", "msi", "pptx",
         "rpm", "tar", "xlsx", "xz",

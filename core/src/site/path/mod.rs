@@ -96,11 +96,6 @@ pub(crate) fn is_hidden(path: &str) -> bool {
         || media::extension(file).is_some_and(|extension| extension.eq_ignore_ascii_case("push"))
 }
 
-/// Whether a missing path asks for a file, and so must not get a single-page app's shell.
-pub(crate) fn looks_like_asset(path: &str) -> bool {
-    media::is_asset(path)
-}
-
 /// Spells a normalised path for `Location` or `Link`.
 pub(crate) fn encode(path: &str) -> String {
     utf8_percent_encode(path, NOT_IN_PATH).to_string()
@@ -154,16 +149,17 @@ pub(crate) fn site_name(host: &str) -> Option<Cow<'_, str>> {
         return Some(Cow::Owned(format!("[{address}]")));
     }
     let name = name.strip_suffix('.').unwrap_or(name);
+    let (mut label_len, mut has_upper_case) = (0, false);
     // The lengths are those of RFC 1035 §2.3.4.
-    let is_label = |label: &[u8]| {
-        (1..=63).contains(&label.len())
-            && label.iter().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_'))
-    };
-    if name.len() > 253 || !name.as_bytes().split(|&byte| byte == b'.').all(is_label) {
-        None
-    } else if name.bytes().any(|byte| byte.is_ascii_uppercase()) {
-        Some(Cow::Owned(name.to_ascii_lowercase()))
-    } else {
-        Some(Cow::Borrowed(name))
+    for byte in name.bytes() {
+        match byte {
+            b'.' if label_len > 0 => label_len = 0,
+            _ if label_len == 63 => return None,
+            b'a'..=b'z' | b'0'..=b'9' | b'-' | b'_' => label_len += 1,
+            b'A'..=b'Z' => (label_len, has_upper_case) = (label_len + 1, true),
+            _ => return None,
+        }
     }
+    (label_len > 0 && name.len() <= 253)
+        .then(|| if has_upper_case { name.to_ascii_lowercase().into() } else { name.into() })
 }

@@ -58,10 +58,10 @@ fn hides_dotfiles_and_rule_files() {
 #[test]
 fn tells_assets_from_routes() {
     for path in ["/assets/gone-1a2b3c4d.js", "/a.PNG", "/a.js.map", "/robots.txt", "/a.zip"] {
-        assert!(looks_like_asset(path), "{path}");
+        assert!(media::is_asset(path), "{path}");
     }
     for path in ["/orders/7", "/users/jane.doe", "/v/1.2", "/a.html", "/a.js/", "/u/a@b.com"] {
-        assert!(!looks_like_asset(path), "{path}");
+        assert!(!media::is_asset(path), "{path}");
     }
 }
 

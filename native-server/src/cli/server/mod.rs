@@ -9,6 +9,8 @@ mod bodies;
 mod connection;
 mod corked;
 mod listener;
+#[cfg(target_os = "linux")]
+mod sealed;
 mod service;
 mod shutdown;
 mod socket;
@@ -22,6 +24,8 @@ use http::{Request, Response};
 
 pub(super) use self::connection::Server;
 pub(super) use self::listener::{Listener, raise_descriptor_limit};
+#[cfg(target_os = "linux")]
+pub(super) use self::sealed::seal;
 pub(super) use self::shutdown::Shutdown;
 pub(super) use self::watchdog::Timeouts;
 pub(super) use self::workers::{Workers, runtime};

@@ -43,6 +43,18 @@ impl Socket {
         &self.stream
     }
 
+    fn poll_write_long(
+        &mut self,
+        context: &mut Context<'_>,
+        slices: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        #[cfg(target_os = "linux")]
+        if let Some(transfer) = super::sealed::Transfer::of(slices) {
+            return transfer.poll_send(&self.stream, context);
+        }
+        Pin::new(&mut self.stream).poll_write_vectored(context, slices)
+    }
+
     /// Closing with bytes unread resets the connection, which can cost the client the refusal
     /// that it was just sent (RFC 9112 §9.6). So read until it closes; the watchdog bounds that.
     fn poll_linger(&mut self, context: &mut Context<'_>) -> Poll<()> {
@@ -100,7 +112,7 @@ impl AsyncWrite for Socket {
                 self.poll_write(context, gathered)
             });
         }
-        let written = Pin::new(&mut self.stream).poll_write_vectored(context, slices);
+        let written = self.poll_write_long(context, slices);
         self.activity.note_write(written.is_pending());
         written
     }

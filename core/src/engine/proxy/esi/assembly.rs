@@ -7,7 +7,7 @@ use futures_util::future::BoxFuture;
 use futures_util::{FutureExt, StreamExt, stream};
 use http::request::Parts;
 use http::uri::PathAndQuery;
-use http::{HeaderMap, Method, Response, StatusCode, response};
+use http::{Method, Response, StatusCode, response};
 
 use super::markup::{Include, MAX_INCLUDES, Node};
 use super::policy::Policy;
@@ -69,7 +69,7 @@ impl<'a> Assembly<'a> {
             splice.map_err(|(Failure::Part(fault) | Failure::Page(fault))| fault)?.finish();
 
         self.policy().apply(&mut head.headers, exchange.task.host.now());
-        let mut accepted = Accepted::of(&HeaderMap::new());
+        let mut accepted = Accepted::plain_only();
         if exchange.proxy.compresses {
             fields::add_vary(&mut head.headers, "Accept-Encoding");
             if exchange.may_compress(&request.headers, &head.headers) {
