@@ -10,7 +10,7 @@ import { folder, repository } from "../../tests/support/content.js";
 import { native } from "../../tests/support/native.js";
 import { Server } from "../../tests/support/server.js";
 import { until } from "../../tests/support/waiting.js";
-import { pin, SERVER_CORE } from "./processes.js";
+import { family, pin, SERVER_CORE } from "./processes.js";
 
 /** @typedef {{ certFile: string, keyFile: string, ca: Buffer }} Tls */
 /** @typedef {Server & { pid: number }} Running */
@@ -149,16 +149,15 @@ function saved(home, config) {
 function program(name, precompressed, tls, command) {
   async function start() {
     const [port, home] = [await freePort(), folder()];
+    // Not detached: Linux would schedule a session of its own differently from the one that hotpress is in.
     const child = spawn("taskset", ["--cpu-list", SERVER_CORE, ...command(port, home)], {
       env: { PATH: process.env.PATH, HOME: home },
       stdio: ["ignore", "ignore", "pipe"],
-      // A process group of its own, so that its workers end with it.
-      detached: true,
     });
     let log = "";
     child.stderr.on("data", (text) => (log += text));
     const [pid, exited] = [Number(child.pid), once(child, "exit")];
-    const kill = () => child.exitCode === null && process.kill(-pid, "SIGKILL");
+    const kill = () => child.exitCode === null && family(pid).forEach(end);
     process.once("exit", kill);
     await until(() => child.exitCode !== null || isListening(port));
     if (child.exitCode !== null) throw new Error(`${name} did not start:\n${log}`);
@@ -171,6 +170,15 @@ function program(name, precompressed, tls, command) {
     return Object.assign(new Server(), { url: `${tls ? "https" : "http"}://127.0.0.1:${port}`, pid, stop });
   }
   return { name, kind: precompressed ? "precompressed" : "other", start };
+}
+
+/** @param {number} pid */
+function end(pid) {
+  try {
+    process.kill(pid, "SIGKILL");
+  } catch {
+    // It has ended with its parent.
+  }
 }
 
 async function freePort() {

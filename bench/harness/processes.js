@@ -58,7 +58,7 @@ export function children(pid) {
 }
 
 /** @type {(pid: number) => number[]} */
-const family = (pid) => [pid, ...children(pid).flatMap(family)];
+export const family = (pid) => [pid, ...children(pid).flatMap(family)];
 
 /**
  * User and system time of a process and its descendants.

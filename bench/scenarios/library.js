@@ -23,6 +23,7 @@ export async function hitRatio({ trace = "" }) {
 
 const CACHES = {
   "site-s3fifo": "A site's whole response, `s3fifo`",
+  "site-small": "The same, with a budget of 16 MiB",
   "site-lru": "A site's whole response, `lru`",
   unshared: "A site for each thread, sharing nothing",
   "memo-s3fifo": "`memo::Cache`, `s3fifo`",

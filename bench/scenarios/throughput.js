@@ -59,8 +59,11 @@ function startOrigin() {
  * @param {Record<string, string>} fields
  */
 async function warm(server, { path, content }, fields) {
-  for (let count = 0; count < 3; count++) await server.get(path, fields);
-  await quiet(server.pid);
+  // hotpress first upgrades a body, and then sends it in another way once it is asked for often.
+  for (const count of [3, 100]) {
+    for (let asked = 0; asked < count; asked++) await server.get(path, fields);
+    await quiet(server.pid);
+  }
   const reply = await server.get(path, fields);
   assertServes(reply, content);
   assert.notEqual(reply.coding, "identity");

@@ -16,6 +16,8 @@ use self::site::FullSite;
 
 const FEW: usize = 1_000;
 const MANY: usize = 1_000_000;
+/// A budget that holds them all.
+const AMPLE: &str = "16GiB";
 /// The keys that are asked for, spread over the cache.
 const HOT: usize = 256;
 /// So few that all that a hit touches stays in the CPU's caches, however far apart it lies.
@@ -32,7 +34,7 @@ fn main() -> Result<(), BoxError> {
             if entries == MANY && policy == Eviction::Lru {
                 continue;
             }
-            let site = FullSite::new(entries, name)?;
+            let site = FullSite::new(entries, name, AMPLE)?;
             measure(criterion, &format!("site-{name}"), entries, |_, hot| site.hit(&requests[hot]));
             drop(site);
 
@@ -43,7 +45,10 @@ fn main() -> Result<(), BoxError> {
         }
 
         if entries == FEW {
-            let own = [FullSite::new(entries, "s3fifo")?, FullSite::new(entries, "s3fifo")?];
+            let [small, first, second] =
+                ["16MiB", AMPLE, AMPLE].map(|size| FullSite::new(entries, "s3fifo", size));
+            let (small, own) = (small?, [first?, second?]);
+            measure(criterion, "site-small", entries, |_, hot| small.hit(&requests[hot]));
             measure(criterion, "unshared", entries, |thread, hot| own[thread].hit(&requests[hot]));
         }
 

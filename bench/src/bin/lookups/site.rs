@@ -23,9 +23,9 @@ pub(crate) struct FullSite {
 }
 
 impl FullSite {
-    pub(crate) fn new(pages: usize, eviction: &str) -> Result<Self, BoxError> {
+    pub(crate) fn new(pages: usize, eviction: &str, cache_size: &str) -> Result<Self, BoxError> {
         let settings = Settings::default().with("eviction", eviction)?;
-        let settings = settings.with("cache-size", "16GiB")?.with("recheck", "1h")?;
+        let settings = settings.with("cache-size", cache_size)?.with("recheck", "1h")?;
         let site = Site::new(&Engine::new(&settings), &settings);
         let tasks = Arc::new(Tasks::default());
         let (host, files): (Arc<dyn Host>, Arc<dyn Files>) = (tasks.clone(), Arc::new(Pages));
