@@ -39,8 +39,14 @@ pub trait Host: Send + Sync + 'static {
         None
     }
 
-    /// A copy of `body` that costs less to send than the original, if the platform has such memory.
-    /// It takes the place of a long body that is asked for often, and is made in a CPU job.
+    /// Whether [`copy_for_sending`](Self::copy_for_sending) is worth asking. Hits call this.
+    #[doc(hidden)]
+    fn has_zero_copy(&self) -> bool {
+        false
+    }
+
+    /// A copy of `body` in memory that is cheaper to send from, unless there is none to spare.
+    #[doc(hidden)]
     fn copy_for_sending(&self, body: &[u8]) -> Option<Bytes> {
         let _ = body;
         None

@@ -36,6 +36,9 @@ use crate::invocation::Invocation;
 /// Return the response as it is. Turning it into a [`worker::Response`] forgets that its body is
 /// already encoded, and the runtime then compresses it a second time.
 ///
+/// Pass the request that the runtime gave, whose signal tells when its client leaves. Cancel the body
+/// of a response that you do not return, or a stream keeps its share of the engine's memory.
+///
 /// # Errors
 ///
 /// Fails only if the client has left and no answer came in time. Bad requests, bad settings and

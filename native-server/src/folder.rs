@@ -6,9 +6,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
-use hotpress_core::{Body, Files, RoutePrefix, SettingError, Site, file_uri};
+use hotpress_core::{Body, Files, RoutePrefix, SettingError, Site, file_uri, plain};
 use http::request::Parts;
-use http::{Request, Response, StatusCode};
+use http::{Method, Request, Response, StatusCode};
 use tower_service::Service;
 
 use crate::disk::Disk;
@@ -62,7 +62,7 @@ impl Folder {
                 parts.uri = uri;
                 self.respond(parts)
             }
-            None => ResponseFuture::hit(too_long()),
+            None => ResponseFuture::hit(too_long(&parts.method)),
         };
         futures_util::FutureExt::map(response, |Ok(response)| response)
     }
@@ -96,10 +96,8 @@ impl Folder {
     }
 }
 
-fn too_long() -> Response<Body> {
-    let mut response = Response::default();
-    *response.status_mut() = StatusCode::URI_TOO_LONG;
-    response
+fn too_long(method: &Method) -> Response<Body> {
+    plain(method, StatusCode::URI_TOO_LONG, "the file's path is too long for a URL")
 }
 
 impl<B> Service<Request<B>> for Folder {

@@ -125,11 +125,13 @@ impl Settings {
     }
 
     /// Whether each host name has a sub-folder of its own.
+    #[doc(hidden)]
     pub fn hosts(&self) -> bool {
         self.hosts
     }
 
     /// Each mount's decoded route, with no trailing slash, and the file or folder that it names.
+    #[doc(hidden)]
     pub fn mounts(&self) -> impl Iterator<Item = (&str, &str)> {
         self.mounts.iter().map(|mount| (&*mount.route, &*mount.target))
     }

@@ -63,13 +63,16 @@ impl Setting {
 
     pub(super) fn apply(&self, settings: &mut Settings, value: &str) -> Result<(), SettingError> {
         let value = value.trim();
-        (self.parse)(settings, value).map_err(|cause| {
-            let Self { name, example, .. } = self;
-            let (variable, shown) = (self.variable(), values::without_credentials(value));
-            SettingError(format!(
-                "--{name} ({variable}) cannot be {shown:?}: {cause}. For example: {example}"
-            ))
-        })
+        (self.parse)(settings, value)
+            .map_err(|cause| Self::refusal(self.name, value, &cause, self.example))
+    }
+
+    /// The error for a bad value of any flag.
+    pub fn refusal(flag: &str, value: &str, cause: &str, example: &str) -> SettingError {
+        let (variable, shown) = (Self::variable_for(flag), values::without_credentials(value));
+        SettingError(format!(
+            "--{flag} ({variable}) cannot be {shown:?}: {cause}. For example: {example}"
+        ))
     }
 }
 

@@ -38,11 +38,11 @@ pub trait Store: Send + Sync + 'static {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct StoreKey {
     name: String,
-    irreplaceable: bool,
+    kind: Kind,
 }
 
 /// What an entry holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Kind {
     Variant(Coding),
     Dictionary,
@@ -71,19 +71,23 @@ impl Kind {
 impl StoreKey {
     pub(crate) fn new(kind: Kind, hash: &[u8; 32]) -> Self {
         let name = format!("v{VERSION}-{}.{}", Hex(hash), kind.extension());
-        Self { name, irreplaceable: matches!(kind, Kind::Dictionary | Kind::Versions) }
+        Self { name, kind }
     }
 
-    /// Whether `name` is that of an entry, of a known kind in any version of the format.
-    pub fn is_name(name: &str) -> bool {
-        let parts = || {
-            let (version, rest) = name.strip_prefix('v')?.split_once('-')?;
-            Some((version.parse::<u8>().ok()?, rest.split_once('.')?))
-        };
-        parts().is_some_and(|(_, (hash, extension))| {
-            let is_kind = Kind::all().any(|kind| kind.extension() == extension);
-            is_kind && hash.len() == 64 && hash.bytes().all(|digit| digit.is_ascii_hexdigit())
-        })
+    /// The key that has this name, if it is of a known kind in any version of the format.
+    #[doc(hidden)]
+    pub fn from_name(name: &str) -> Option<Self> {
+        let (version, rest) = name.strip_prefix('v')?.split_once('-')?;
+        let (hash, extension) = rest.split_once('.')?;
+        let kind = Kind::all().find(|kind| kind.extension() == extension)?;
+        let is_hash = hash.len() == 64 && hash.bytes().all(|digit| digit.is_ascii_hexdigit());
+        (version.parse::<u8>().is_ok() && is_hash).then(|| Self { name: name.into(), kind })
+    }
+
+    /// Whether the entry is a piece of a file that is too large for memory.
+    #[doc(hidden)]
+    pub fn is_block(&self) -> bool {
+        self.kind == Kind::Block
     }
 
     /// The name.
@@ -93,7 +97,7 @@ impl StoreKey {
 
     /// Whether the entry tells of an earlier release, and so cannot be made again after a deploy.
     pub fn is_irreplaceable(&self) -> bool {
-        self.irreplaceable
+        matches!(self.kind, Kind::Dictionary | Kind::Versions)
     }
 }
 

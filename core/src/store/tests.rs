@@ -23,9 +23,9 @@ fn an_entry_opens_only_whole_and_under_its_own_key() {
 fn names_of_entries_are_told_from_other_files() {
     let key = StoreKey::new(Kind::Block, &[0xab; 32]);
     assert_eq!(key.as_str(), format!("v1-{}.block", "ab".repeat(32)));
-    assert!(StoreKey::is_name(key.as_str()));
-    assert!(StoreKey::is_name(&key.as_str().replace("v1", "v2")));
+    assert_eq!(StoreKey::from_name(key.as_str()).as_ref(), Some(&key));
+    assert!(StoreKey::from_name(&key.as_str().replace("v1", "v2")).is_some());
     for other in ["usage", "v1-notes.txt", "v1-abab.br", &key.as_str()[1..]] {
-        assert!(!StoreKey::is_name(other), "{other}");
+        assert!(StoreKey::from_name(other).is_none(), "{other}");
     }
 }

@@ -134,6 +134,10 @@ impl Host for VirtualHost {
         self.store.get().cloned()
     }
 
+    fn has_zero_copy(&self) -> bool {
+        true
+    }
+
     fn copy_for_sending(&self, body: &[u8]) -> Option<Bytes> {
         let copy = Bytes::copy_from_slice(body);
         self.copies.lock().unwrap().push(copy.clone());

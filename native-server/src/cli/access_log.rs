@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use hotpress_core::{Body, Peer};
-use http::header::{CACHE_STATUS, CONTENT_ENCODING, CONTENT_LENGTH, HOST, REFERER, USER_AGENT};
+use hotpress_core::{Admin, Body, Peer};
+use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, HOST, REFERER, USER_AGENT};
 use http::request::Parts;
 use http::{HeaderName, HeaderValue, Method, Response, Uri};
 use indicatif::HumanBytes;
@@ -60,12 +60,12 @@ impl Line {
             field(CONTENT_ENCODING),
             field(CONTENT_LENGTH).and_then(|len| len.parse::<u64>().ok()),
         );
-        let cache = field(CACHE_STATUS).and_then(|value| value.strip_prefix("hotpress; "));
+        let cache = Admin::cache_outcome(response);
         if self.format == AccessLog::Dev {
             let (size, time) =
                 (bytes.map(|bytes| HumanBytes(bytes).to_string()), format!("{elapsed:.1?}"));
             let details: Vec<&str> =
-                [size.as_deref(), coding, cache, Some(&time)].into_iter().flatten().collect();
+                [size.as_deref(), coding, Some(cache), Some(&time)].into_iter().flatten().collect();
             let (url, details) = (url.escape_debug(), details.join(", "));
             return tracing::info!(target: TARGET, "{status} {method} {url}  {details}");
         }

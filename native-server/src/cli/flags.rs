@@ -198,7 +198,9 @@ pub(super) fn store_size(text: &str) -> Result<u64, String> {
 }
 
 pub(super) fn log_level(text: &str) -> Result<Level, String> {
-    text.parse().map_err(|_| "it must be error, warn, info or debug".into())
+    let mut levels = [Level::ERROR, Level::WARN, Level::INFO, Level::DEBUG].into_iter();
+    let named = levels.find(|level| level.as_str().eq_ignore_ascii_case(text));
+    named.ok_or_else(|| "it must be error, warn, info or debug".into())
 }
 
 pub(super) fn threads(text: &str) -> Result<NonZeroUsize, String> {

@@ -127,7 +127,7 @@ async fn prepare(options: &Options, engine: &Engine) -> Result<Prepared, String>
     // TLS must read each byte anyway.
     #[cfg(target_os = "linux")]
     if options.tls.is_none() {
-        host.copy_for_sending = server::seal;
+        host.copy_for_sending = Some(server::seal);
     }
     if let Some(location) = &options.store {
         let mut served: Vec<_> =

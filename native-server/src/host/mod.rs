@@ -24,12 +24,14 @@ pub(crate) fn cores() -> NonZeroUsize {
     thread::available_parallelism().unwrap_or(NonZeroUsize::MIN)
 }
 
+type Copier = fn(&[u8]) -> Option<Bytes>;
+
 /// Runs tasks on the caller's runtime, and CPU work on threads of its own.
 pub(crate) struct TokioHost {
     urgent: Pool,
     background: Pool,
     pub(crate) store: Option<Arc<dyn Store>>,
-    pub(crate) copy_for_sending: fn(&[u8]) -> Option<Bytes>,
+    pub(crate) copy_for_sending: Option<Copier>,
 }
 
 impl TokioHost {
@@ -39,7 +41,7 @@ impl TokioHost {
             urgent: Pool::new("hotpress-cpu", threads, Priority::Normal),
             background: Pool::new("hotpress-idle", NonZeroUsize::MIN, Priority::Lowest),
             store: None,
-            copy_for_sending: |_| None,
+            copy_for_sending: None,
         }
     }
 }
@@ -67,8 +69,12 @@ impl Host for TokioHost {
         self.store.clone()
     }
 
+    fn has_zero_copy(&self) -> bool {
+        self.copy_for_sending.is_some()
+    }
+
     fn copy_for_sending(&self, body: &[u8]) -> Option<Bytes> {
-        (self.copy_for_sending)(body)
+        self.copy_for_sending?(body)
     }
 
     fn wait(&self, signal: Signal, deadline: Timestamp) -> BoxFuture<'static, ()> {

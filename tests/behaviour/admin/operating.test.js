@@ -79,7 +79,7 @@ test("the access log has a line for each request, in which a URL stays text", as
   const url = "/a.js?q=\\%0A{status=500}";
   const { body } = await json.get(url, accepting("br"));
   const { timestamp, seconds, ...line } = JSON.parse(await until(() => json.output));
-  assert.deepEqual(line, { client: "127.0.0.1", host: new URL(json.url).host, method: "GET", url, status: 200, bytes: body.length, coding: "br", cache: "fwd=uri-miss" });
+  assert.deepEqual(line, { client: "127.0.0.1", host: new URL(json.url).host, method: "GET", url, status: 200, bytes: body.length, coding: "br", cache: "miss" });
   assert.ok(Date.parse(timestamp) > 0 && seconds > 0);
   await plain.get(url);
   assert.ok((await until(() => plain.output)).includes(`method="GET" url=${JSON.stringify(url)} status=200`));
@@ -102,8 +102,16 @@ test("--dev prints readable lines, and shows a change at once", async (t) => {
   await site.get("/b.txt");
   write(dir, { "b.txt": "two" });
   assert.equal((await site.get("/b.txt")).text, "two");
-  assert.match(await until(() => site.output), /^200 GET \/b\.txt {2}3 B, fwd=uri-miss, /);
+  assert.match(await until(() => site.output), /^200 GET \/b\.txt {2}3 B, miss, /);
   assert.match(site.log, /hotpress [\d.]+ serves .*cache: 16\.00 MiB/);
+});
+
+test("--help groups the flags, and ends with examples", () => {
+  for (const [command, own] of [["serve", "Site"], ["proxy", "Origin"]]) {
+    const help = String(hotpress([command, "--help"]).stdout);
+    for (const group of [own, "Cache", "Server", "Operating", "Limits"]) assert.match(help, RegExp(`^${group}:$`, "m"));
+    assert.match(help, RegExp(`^Examples:\\n +hotpress ${command} `, "m"));
+  }
 });
 
 test("the completions are a script that bash takes", () => {

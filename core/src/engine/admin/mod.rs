@@ -21,6 +21,7 @@ use self::access::Access;
 use self::purging::Purging;
 use self::traffic::Tally;
 pub use self::traffic::{Answered, Traffic};
+use super::cache_status::CacheStatus;
 use super::fault::plain;
 use super::request::{allowed_methods, is_read};
 use super::{Engine, Purge, reply};
@@ -67,6 +68,11 @@ impl Admin {
     /// Counts a response to a visitor, whose head was ready after `elapsed`.
     pub fn record<B>(&self, response: &Response<B>, elapsed: Duration) {
         self.tally.record(response.status(), response.headers(), elapsed);
+    }
+
+    /// How the cache dealt with a response, in the word that the metrics use.
+    pub fn cache_outcome<B>(response: &Response<B>) -> &'static str {
+        CacheStatus::outcome(response.headers())
     }
 
     /// What has been [`record`](Self::record)ed.

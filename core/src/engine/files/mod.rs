@@ -149,6 +149,7 @@ impl Site {
     }
 
     /// Reads the rule files now, and lists their faults by file and line.
+    #[doc(hidden)]
     pub async fn check_rules(
         &self,
         host_name: Option<&str>,
@@ -163,6 +164,7 @@ impl Site {
 
     /// Loads and compresses the file at a decoded `url_path`, unless that would evict something:
     /// then it breaks. A file that cannot be served is logged and passed over.
+    #[doc(hidden)]
     pub async fn preload(
         &self,
         host_name: Option<&str>,

@@ -45,7 +45,7 @@ type KeyFn = dyn Fn(&Parts) -> String + Send + Sync;
 /// Caches and compresses the responses of an [`Origin`]. Clones are handles to the same entries.
 ///
 /// With the `origin` setting it is a gateway: it addresses requests to that server, sets `Via` and
-/// the forwarding headers, and times out. Without it, it stands in front of a service in the same
+/// the forwarding headers, and limits the wait for an answer. Without it, it stands in front of a service in the same
 /// process, and leaves all that alone.
 #[derive(Clone)]
 pub struct Proxy(Arc<State>);

@@ -62,7 +62,9 @@ fn a_response_that_is_asked_for_often_still_ages() {
 fn a_long_body_that_is_asked_for_often_moves_once_to_the_hosts_memory() {
     let folder = Folder::new(&[]);
     folder.write("long.png", noise(20_000)).write("short.png", noise(2000));
-    let seen: Vec<_> = (0..200).map(|_| folder.get("/long.png", &[])).collect();
+    // The first attempt comes to nothing.
+    folder.host.lose_jobs(1);
+    let seen: Vec<_> = (0..600).map(|_| folder.get("/long.png", &[])).collect();
     (0..200).for_each(|_| drop(folder.get("/short.png", &[])));
     assert_eq!(folder.host.copies().len(), 1);
     assert!(seen[1..].iter().all(|later| later.headers == seen[1].headers));

@@ -209,9 +209,9 @@ impl Given<'_> {
         let text = (self.matches.get_one::<String>(name).cloned())
             .or_else(|| (self.variables)(&variable).filter(|text| !text.trim().is_empty()));
         let Some(text) = text.as_deref().or(flag.default).map(str::trim) else { return Ok(None) };
-        parse(text).map(Some).map_err(|cause| {
-            format!("--{name} ({variable}) cannot be {text:?}: {cause}. For example: {example}")
-        })
+        parse(text)
+            .map(Some)
+            .map_err(|cause| Setting::refusal(name, text, &cause, example).to_string())
     }
 
     fn value<T>(&self, flag: &Flag, parse: Parser<T>) -> Result<T, String> {

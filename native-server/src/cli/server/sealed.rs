@@ -18,8 +18,9 @@ use rustix::process::{Resource, getrlimit};
 use tokio::io::Interest;
 use tokio::net::TcpStream;
 
-/// Each takes a file descriptor.
-const MAX_SEALED: usize = 256;
+const MAX_SEALED: u64 = 4096;
+/// Each takes a descriptor, and together they may take one in this many.
+const DESCRIPTOR_SHARE: u64 = 16;
 
 /// The file of each mapping, by the addresses at which the mapping ends and starts.
 static FILES: RwLock<BTreeMap<usize, (usize, Arc<File>)>> = RwLock::new(BTreeMap::new());
@@ -28,9 +29,11 @@ struct Mapping(Mmap);
 
 /// A sealed copy of `body`, unless there are too many or the system refuses.
 pub(in crate::cli) fn seal(body: &[u8]) -> Option<Bytes> {
+    let limit = |resource| getrlimit(resource).current.unwrap_or(u64::MAX);
     // Passing a limit on the size of files would end the process, with SIGXFSZ.
-    let allowed = getrlimit(Resource::Fsize).current.is_none_or(|limit| body.len() as u64 <= limit);
-    let has_room = FILES.read().unwrap_or_else(PoisonError::into_inner).len() < MAX_SEALED;
+    let allowed = body.len() as u64 <= limit(Resource::Fsize);
+    let sealed = FILES.read().unwrap_or_else(PoisonError::into_inner).len() as u64;
+    let has_room = sealed < MAX_SEALED.min(limit(Resource::Nofile) / DESCRIPTOR_SHARE);
     let mapping = (allowed && has_room).then(|| Mapping::of(body))?;
     let mapping = mapping.inspect_err(|error| tracing::debug!("cannot seal a body: {error}"));
     mapping.ok().map(Bytes::from_owner)

@@ -48,9 +48,12 @@ impl Socket {
         context: &mut Context<'_>,
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
+        // A sandbox may refuse `sendfile`. If it is the connection that failed, the write says so.
         #[cfg(target_os = "linux")]
-        if let Some(transfer) = super::sealed::Transfer::of(slices) {
-            return transfer.poll_send(&self.stream, context);
+        if let Some(transfer) = super::sealed::Transfer::of(slices)
+            && let Ok(sent) = ready!(transfer.poll_send(&self.stream, context))
+        {
+            return Poll::Ready(Ok(sent));
         }
         Pin::new(&mut self.stream).poll_write_vectored(context, slices)
     }

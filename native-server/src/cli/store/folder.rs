@@ -144,16 +144,16 @@ impl Folder {
     /// Counts the entries, and removes the longest unused until their total is down to `target` of
     /// it. That should leave some room, so that counting is rare. Other files are not touched.
     fn make_room(&self, newcomer: &str, target: impl Fn(u64) -> u64) -> io::Result<u64> {
+        let for_block = StoreKey::from_name(newcomer).is_some_and(|key| key.is_block());
         let mut entries = Vec::new();
         for entry in fs::read_dir(&self.path)? {
             let entry = entry?;
-            if entry.file_name().to_str().is_some_and(StoreKey::is_name)
+            if let Some(key) = entry.file_name().to_str().and_then(StoreKey::from_name)
                 && let Some(file) = unless_missing(entry.metadata())?.filter(fs::Metadata::is_file)
             {
                 // A large file can be compressed again, and may not even fit. A dictionary cannot.
-                let name = entry.file_name().to_string_lossy().into_owned();
-                let spared = newcomer.ends_with(".block")
-                    && (name.ends_with(".dictionary") || name.ends_with(".versions"));
+                let spared = for_block && key.is_irreplaceable();
+                let name = key.as_str().to_owned();
                 entries.push(((spared, file.modified()?), on_disk(file.len()), name));
             }
         }

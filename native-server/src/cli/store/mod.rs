@@ -14,7 +14,7 @@ use self::folder::FolderStore;
 pub(super) use self::purges::Fleet;
 use self::redis::RedisStore;
 
-const REDIS_SCHEMES: [&str; 4] = ["redis", "rediss", "valkey", "valkeys"];
+const REDIS_SCHEMES: [&str; 2] = ["redis", "rediss"];
 
 /// Where the store is.
 #[derive(Clone)]
