@@ -9,7 +9,7 @@ use bytes::Bytes;
 use http::HeaderValue;
 use sha2::{Digest as _, Sha256};
 
-use super::reply::Serial;
+use super::serial::Serial;
 use super::upgrades::Demand;
 use super::zero_copy::Uses;
 use crate::coding::{Coding, Effort};

@@ -21,6 +21,7 @@ mod reply;
 mod representation;
 mod request;
 mod room;
+mod serial;
 mod stats;
 mod task;
 #[cfg(test)]

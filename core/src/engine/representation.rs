@@ -8,7 +8,7 @@ use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use super::content::{Content, Variant};
 use super::dictionaries::Family;
 use super::item::ALLOCATION;
-use super::reply::Serial;
+use super::serial::Serial;
 use crate::coding::{Coding, MIN_COMPRESSED_SIZE};
 use crate::http::cache_control::Directives;
 use crate::http::dictionary::USE_AS_DICTIONARY;

@@ -15,6 +15,7 @@ use crate::coding::Accepted;
 use crate::engine::item::ALLOCATION;
 use crate::engine::reply::{self, Reply};
 use crate::engine::representation::{Payload, Representation};
+use crate::engine::serial::Serial;
 use crate::http::conditional;
 use crate::site::path;
 use crate::time::Timestamp;
@@ -37,12 +38,13 @@ impl Check {
 
 pub(in crate::engine) struct Page {
     pub(super) checked: Check,
+    /// The editions of the rule files that it was made under.
+    pub(super) rules: [Serial; 2],
     /// Whether a redirect rule could make a query change the answer.
     pub(super) reads_query: bool,
     pub(super) answer: Answer,
 }
 
-#[expect(clippy::large_enum_variant, reason = "nearly every page is a file")]
 pub(super) enum Answer {
     File(Served),
     Redirect(Redirect),
@@ -50,7 +52,7 @@ pub(super) enum Answer {
 
 /// A response whose body is a file, or the built-in text of a 404.
 pub(super) struct Served {
-    pub(super) entry: Representation,
+    pub(super) entry: Arc<Representation>,
     pub(super) file: Option<(Located, Arc<FileFacts>)>,
     pub(super) push: Option<Push>,
 }
@@ -92,7 +94,7 @@ impl Page {
     /// What a purge can name it by, besides its own path.
     pub(in crate::engine) fn entry_and_file(&self) -> (Option<&Representation>, Option<&str>) {
         let file = self.served().and_then(|served| served.file.as_ref());
-        (self.served().map(|served| &served.entry), file.map(|(file, _)| &*file.url_path))
+        (self.served().map(|served| &*served.entry), file.map(|(file, _)| &*file.url_path))
     }
 
     /// Anyone can make up paths that are not found, so those are not worth memory.
@@ -104,7 +106,9 @@ impl Page {
         let heap = match &self.answer {
             Answer::File(Served { entry, file, push }) => {
                 let link = push.as_ref().and_then(|push| push.link.as_ref());
-                entry.heap_size()
+                size_of::<Representation>()
+                    + ALLOCATION
+                    + entry.heap_size()
                     + file.as_ref().map_or(0, |(file, _)| file.heap_size() + size_of::<FileFacts>())
                     + link.map_or(0, |link| link.len() + 2 * ALLOCATION)
             }

@@ -4,7 +4,7 @@ use std::sync::{Arc, PoisonError};
 
 use bytes::Bytes;
 use http::header::{LINK, LOCATION};
-use http::{HeaderMap, Response, StatusCode};
+use http::{HeaderMap, HeaderValue, Response, StatusCode};
 
 use super::Visit;
 use super::headers::{self, Added};
@@ -64,15 +64,16 @@ impl Resolution {
                 let status = StatusCode::NOT_FOUND;
                 let headers = headers::with_rules(status, headers::for_plain_text(), &[added]);
                 let entry = Representation::new(status, headers, Payload::Verbatim(body.content));
-                (Answer::File(Served { entry, file: None, push: None }), Some(body))
+                (
+                    Answer::File(Served { entry: Arc::new(entry), file: None, push: None }),
+                    Some(body),
+                )
             }
         };
         let reads_query = self.rules.redirects.in_force.reads_query(&self.route.path);
         // As old as its rules, or the two delays would add up.
-        Ok(Loaded {
-            about: Arc::new(Page { checked: self.rules.checked, reads_query, answer }),
-            body,
-        })
+        let (checked, rules) = (self.rules.checked, self.rules.editions());
+        Ok(Loaded { about: Arc::new(Page { checked, rules, reads_query, answer }), body })
     }
 
     async fn decide(&self) -> Result<Decision, Fault> {
@@ -122,15 +123,31 @@ impl Resolution {
             None => self.visit.facts(&file).await?.0,
         };
         let push = self.push(&file).await?;
+        let link = push.as_ref().and_then(|push| push.link.as_ref());
+        let entry = match self.still_right(status, &file, link, added) {
+            Some(entry) => entry,
+            None => Arc::new(self.represent(status, &file, &facts, link, added)),
+        };
+        self.visit.task.remember_version(&entry, body.as_ref());
+        Ok((Answer::File(Served { entry, file: Some((file, facts)), push }), body))
+    }
+
+    fn represent(
+        &self,
+        status: StatusCode,
+        file: &Located,
+        facts: &FileFacts,
+        pushed_link: Option<&HeaderValue>,
+        added: &[Added<'_>],
+    ) -> Representation {
         let site = &self.visit.site;
         let set_link = {
             let links = site.preload_links.lock().unwrap_or_else(PoisonError::into_inner);
             links.get(&file.url_path).cloned()
         };
-        let link = set_link.or_else(|| push.as_ref()?.link.clone());
-        let own = headers::for_file(&site.settings, status, &file, &facts, self.rules.checked.at);
+        let own = headers::for_file(&site.settings, status, file, facts, self.rules.checked.at);
         let mut headers: HeaderMap = headers::with_rules(status, own, added);
-        if let Some(link) = link {
+        if let Some(link) = set_link.or_else(|| pushed_link.cloned()) {
             headers.append(LINK, link);
         }
         let payload =
@@ -143,8 +160,28 @@ impl Resolution {
         });
         let mut entry = Representation::new(status, headers, payload);
         entry.family = family.flatten();
-        self.visit.task.remember_version(&entry, body.as_ref());
-        Ok((Answer::File(Served { entry, file: Some((file, facts)), push }), body))
+        entry
+    }
+
+    /// The outdated entry's representation, if [`represent`](Self::represent) would only make it
+    /// again. That is the outcome of nearly every check, and would be most of its cost.
+    fn still_right(
+        &self,
+        status: StatusCode,
+        file: &Located,
+        pushed_link: Option<&HeaderValue>,
+        added: &[Added<'_>],
+    ) -> Option<Arc<Representation>> {
+        let before = self.before.as_ref().filter(|_| self.unchanged(file).is_some())?;
+        let Served { entry, push, .. } = before.served()?;
+        let (then, now) = (before.checked, self.rules.checked);
+        let same_rules = before.rules == self.rules.editions()
+            && added.iter().all(|added| matches!(added, Added::Rules { .. }));
+        // Setting a page's links begins a new generation.
+        let same_links = then.generation == now.generation
+            && push.as_ref().and_then(|push| push.link.as_ref()) == pushed_link;
+        let same_date = file.info.modified.is_none_or(|modified| modified <= then.at.min(now.at));
+        (entry.status == status && same_rules && same_links && same_date).then(|| Arc::clone(entry))
     }
 
     fn unchanged(&self, file: &Located) -> Option<Arc<FileFacts>> {

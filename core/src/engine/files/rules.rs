@@ -7,6 +7,7 @@ use super::page::Check;
 use super::{FileInfo, FilePath, Visit};
 use crate::engine::fault::Fault;
 use crate::engine::item::{Item, Key};
+use crate::engine::serial::Serial;
 use crate::engine::task::Product;
 use crate::site::rules::{HeaderRules, MAX_FILE_SIZE, RedirectRules, RuleError};
 
@@ -19,6 +20,7 @@ pub(in crate::engine) struct Rules {
 #[derive(Default)]
 pub(super) struct RuleFile<T> {
     pub(super) in_force: Arc<T>,
+    edition: Serial,
     /// The version last read, good or not.
     seen: Option<FileInfo>,
     /// What is wrong with that version.
@@ -28,6 +30,11 @@ pub(super) struct RuleFile<T> {
 impl Rules {
     pub(super) fn read_host(&self) -> bool {
         self.headers.in_force.reads_host() || self.redirects.in_force.reads_host()
+    }
+
+    /// Equal for as long as the same rules are in force.
+    pub(super) fn editions(&self) -> [Serial; 2] {
+        [self.headers.edition, self.redirects.edition]
     }
 
     pub(super) fn faults(&self) -> Option<String> {
@@ -82,9 +89,10 @@ impl Visit {
         let path = FilePath { root: self.root(host), relative: name.to_owned() };
         let Some(info) = self.stat(&path).await? else { return Ok(RuleFile::default()) };
         let in_force = before.map(|before| Arc::clone(&before.in_force)).unwrap_or_default();
+        let edition = before.map(|before| before.edition).unwrap_or_default();
         let known_faults = before.and_then(|before| before.faults.clone());
         if info.settled && before.is_some_and(|before| before.seen.as_ref() == Some(&info)) {
-            return Ok(RuleFile { in_force, seen: Some(info), faults: known_faults });
+            return Ok(RuleFile { in_force, edition, seen: Some(info), faults: known_faults });
         }
         let parsed = if info.len > MAX_FILE_SIZE {
             Err(format!("{name}: the file is larger than {MAX_FILE_SIZE} bytes"))
@@ -98,13 +106,16 @@ impl Visit {
             }
         };
         Ok(match parsed {
-            Ok(rules) => RuleFile { in_force: Arc::new(rules), seen: Some(info), faults: None },
+            Ok(rules) => {
+                let (in_force, edition) = (Arc::new(rules), Serial::next());
+                RuleFile { in_force, edition, seen: Some(info), faults: None }
+            }
             Err(faults) => {
                 let folder = if host.is_empty() { "" } else { "/" };
                 for fault in faults.lines().filter(|_| known_faults.as_deref() != Some(&faults)) {
                     tracing::error!("{host}{folder}{fault} (the last good rules stay in force)");
                 }
-                RuleFile { in_force, seen: Some(info), faults: Some(faults.into()) }
+                RuleFile { in_force, edition, seen: Some(info), faults: Some(faults.into()) }
             }
         })
     }

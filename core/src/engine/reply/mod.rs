@@ -14,7 +14,7 @@ use http::{HeaderMap, Method, Response, StatusCode};
 pub(super) use self::form::response;
 use self::form::{Form, send};
 use self::recent::Head;
-pub(super) use self::recent::{RecentHeads, Serial};
+pub(super) use self::recent::RecentHeads;
 use super::Shared;
 use super::cache_status::CacheStatus;
 use super::content::{Digest, Variant};

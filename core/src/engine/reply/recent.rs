@@ -4,11 +4,11 @@
 //! copies, threads that send the same response do not contend for its values' reference counts.
 
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bytes::Bytes;
 use http::{HeaderMap, HeaderName, HeaderValue};
 
+use crate::engine::serial::Serial;
 use crate::striped::Striped;
 
 /// A thread has one slot for this much of the budget, so its maps take at most 1/32 as much.
@@ -19,17 +19,6 @@ const MAX_SIZE: usize = 4 << 10;
 const FIELD_SIZE: usize = 128;
 /// How far ahead of a slot's other users a response must get to be kept, which costs a copy.
 const LEAD_TO_KEEP: u8 = 4;
-
-/// Tells one entry or variant from every other that the process has made.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(in crate::engine) struct Serial(u64);
-
-impl Serial {
-    pub(in crate::engine) fn next() -> Self {
-        static LAST: AtomicU64 = AtomicU64::new(0);
-        Self(LAST.fetch_add(1, Relaxed) + 1)
-    }
-}
 
 /// All that the header fields of a whole response depend on. Entries and variants never change,
 /// so a map that is kept needs no invalidation.

@@ -48,6 +48,25 @@ fn a_response_that_is_asked_for_often_follows_its_request_its_rules_and_its_file
 }
 
 #[test]
+fn a_check_of_an_unchanged_file_notices_all_else_that_its_headers_follow() {
+    let folder = Folder::new(&[]);
+    let checked = |name| {
+        folder.host.advance(SECOND);
+        folder.get("/", &[]).header(name).to_owned()
+    };
+    folder.write("index.html", "home").write("_headers", "/*\n X-A: 1");
+    assert_eq!([checked("x-a"), checked("x-a")], ["1", "1"]);
+    folder.write("_headers", "/*\n X-A: 2");
+    assert_eq!(checked("x-a"), "2");
+    folder.delete("_headers");
+    assert_eq!(checked("x-a"), "");
+    folder.write("index.html.push", r#"["/a.css"]"#);
+    assert!(checked("link").contains("/a.css"));
+    folder.site.set_preload_links("/", ["/b.css"]).unwrap();
+    assert!(checked("link").contains("/b.css"));
+}
+
+#[test]
 fn a_response_that_is_asked_for_often_still_ages() {
     let gateway = Gateway::new(&[]);
     gateway.answers(|_| response(200, &[("cache-control", "max-age=60")], text(1, 2000)));
