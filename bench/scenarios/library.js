@@ -3,8 +3,9 @@
 import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import { folder } from "../../tests/support/content.js";
+import { times } from "../../tests/support/waiting.js";
 import { rustProgram } from "../harness/peers.js";
-import { table, targets, whole } from "../harness/report.js";
+import { median, table, targets, whole } from "../harness/report.js";
 
 /** @typedef {import("../main.js").Scenario} Scenario */
 /** @typedef {import("../harness/report.js").Target} Target */
@@ -33,16 +34,17 @@ const CACHES = {
 };
 
 /** @type {Scenario} */
-export async function lookups({ seconds }) {
+export async function lookups({ seconds, rounds }) {
   const home = folder();
-  const env = { CRITERION_HOME: home };
-  const flags = ["--bench", "--noplot", "--warm-up-time=0.3", `--measurement-time=${seconds}`, "--sample-size=20"];
+  const env = { CRITERION_HOME: home, ROUNDS: String(rounds) };
+  const flags = ["--bench", "--noplot", "--warm-up-time=0.05", `--measurement-time=${seconds / 4}`, "--sample-size=10"];
   execFileSync(rustProgram("lookups"), [...flags, "--nresamples=2000"], { env, stdio: "pipe" });
 
   /** @type {(cache: string, entries: number, keys: number, threads?: number) => number} */
   function nanoseconds(cache, entries, keys, threads = 1) {
-    const file = `${home}/${cache}/${entries}-${keys}-${threads}/new/estimates.json`;
-    return fs.existsSync(file) ? JSON.parse(fs.readFileSync(file, "utf8")).median.point_estimate : NaN;
+    const files = times(rounds, (round) => `${home}/${cache}/${entries}-${keys}-${threads}-${round}/new/estimates.json`);
+    if (!fs.existsSync(files[0])) return NaN;
+    return median(files.map((file) => JSON.parse(fs.readFileSync(file, "utf8")).median.point_estimate));
   }
   /** @type {(cache: string) => number} */
   const scaling = (cache) => (2 * nanoseconds(cache, 1e3, 256)) / nanoseconds(cache, 1e3, 256, 2);

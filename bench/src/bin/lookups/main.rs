@@ -1,6 +1,6 @@
 //! The cost of a hit by the number of entries, of hot keys and of threads, in criterion.
 //!
-//!     lookups --bench [CRITERION OPTIONS]
+//!     ROUNDS=5 lookups --bench [CRITERION OPTIONS]
 
 mod site;
 
@@ -24,66 +24,88 @@ const HOT: usize = 256;
 const HOTTEST: usize = 4;
 
 fn main() -> Result<(), BoxError> {
-    let criterion = &mut Criterion::default().configure_from_args();
-    for entries in [FEW, MANY] {
-        let key = |hot: usize| hot * (entries / HOT);
-        let requests: Result<Vec<_>, _> = (0..HOT).map(|hot| site::request(key(hot))).collect();
-        let requests = requests?;
-        for (name, policy) in [("s3fifo", Eviction::S3Fifo), ("lru", Eviction::Lru)] {
-            // The policies share their table, so filling a large one twice would tell nothing new.
-            if entries == MANY && policy == Eviction::Lru {
-                continue;
-            }
-            let site = FullSite::new(entries, name, AMPLE)?;
-            measure(criterion, &format!("site-{name}"), entries, |_, hot| site.hit(&requests[hot]));
-            drop(site);
+    let rounds = std::env::var("ROUNDS").map_or(Ok(1), |rounds| rounds.parse())?;
+    let mut bench = Bench { criterion: Criterion::default().configure_from_args(), rounds };
 
+    // The policies share their table, so filling a large one twice would tell nothing new.
+    for (name, sizes, policy, budget) in [
+        ("site-s3fifo", &[FEW, MANY][..], "s3fifo", AMPLE),
+        ("site-small", &[FEW], "s3fifo", "16MiB"),
+        ("site-lru", &[FEW], "lru", AMPLE),
+    ] {
+        bench.measure(name, sizes, |entries| {
+            let site = FullSite::new(entries, hot_keys(entries), policy, budget)?;
+            Ok(move |_, hot| site.hit(hot))
+        })?;
+    }
+    bench.measure("unshared", &[FEW], |entries| {
+        let site = || FullSite::new(entries, hot_keys(entries), "s3fifo", AMPLE);
+        let own = [site()?, site()?];
+        Ok(move |thread: usize, hot| own[thread].hit(hot))
+    })?;
+    for (name, sizes, policy) in
+        [("memo-s3fifo", &[FEW, MANY][..], Eviction::S3Fifo), ("memo-lru", &[FEW], Eviction::Lru)]
+    {
+        bench.measure(name, sizes, |entries| {
             let memo = Cache::builder(u64::MAX, || SystemTime::now().into());
-            let memo = memo.eviction(policy).build();
+            let (memo, keys) = (memo.eviction(policy).build(), hot_keys(entries));
             (0..entries).for_each(|key| memo.put(key, Entry::new(key, 0)));
-            measure(criterion, &format!("memo-{name}"), entries, |_, hot| memo.get(&key(hot)));
-        }
-
-        if entries == FEW {
-            let [small, first, second] =
-                ["16MiB", AMPLE, AMPLE].map(|size| FullSite::new(entries, "s3fifo", size));
-            let (small, own) = (small?, [first?, second?]);
-            measure(criterion, "site-small", entries, |_, hot| small.hit(&requests[hot]));
-            measure(criterion, "unshared", entries, |thread, hot| own[thread].hit(&requests[hot]));
-        }
-
-        let quick = quick_cache::sync::Cache::new(2 * entries);
+            Ok(move |_, hot: usize| memo.get(&keys[hot]))
+        })?;
+    }
+    bench.measure("quick_cache", &[FEW, MANY], |entries| {
+        let (quick, keys) = (quick_cache::sync::Cache::new(2 * entries), hot_keys(entries));
         (0..entries).for_each(|key| quick.insert(key, key));
-        measure(criterion, "quick_cache", entries, |_, hot| quick.get(&key(hot)));
-
-        let moka = moka::sync::Cache::new(2 * entries as u64);
+        Ok(move |_, hot: usize| quick.get(&keys[hot]))
+    })?;
+    bench.measure("moka", &[FEW, MANY], |entries| {
+        let (moka, keys) = (moka::sync::Cache::new(2 * entries as u64), hot_keys(entries));
         (0..entries).for_each(|key| moka.insert(key, key));
         moka.run_pending_tasks();
-        measure(criterion, "moka", entries, |_, hot| moka.get(&key(hot)));
-    }
-    Ok(())
+        Ok(move |_, hot: usize| moka.get(&keys[hot]))
+    })
 }
 
-/// An iteration is one hit on each thread. `get` takes the numbers of the thread and of a hot key.
-fn measure<T>(
-    criterion: &mut Criterion,
-    name: &str,
-    entries: usize,
-    get: impl Fn(usize, usize) -> Option<T> + Sync,
-) {
-    assert!((0..HOT).all(|hot| get(0, hot).is_some() && get(1, hot).is_some()), "{name} misses");
-    let mut group = criterion.benchmark_group(name);
-    for (keys, threads) in [(HOTTEST, 1), (HOT, 1), (HOT, 2)] {
-        if threads == 1 || entries == FEW {
-            group.bench_function(format!("{entries}-{keys}-{threads}"), |bencher| {
-                bencher.iter_custom(|count| side_by_side(threads, keys, count as usize, &get));
-            });
+fn hot_keys(entries: usize) -> [usize; HOT] {
+    std::array::from_fn(|hot| hot * (entries / HOT))
+}
+
+struct Bench {
+    criterion: Criterion,
+    rounds: usize,
+}
+
+impl Bench {
+    /// `fill` makes a cache of so many entries, and gives its lookup, which takes the numbers of the
+    /// thread and of a hot key. The cases take turns, as the machine's speed drifts.
+    fn measure<T, Get: Fn(usize, usize) -> Option<T> + Sync>(
+        &mut self,
+        name: &str,
+        sizes: &[usize],
+        fill: impl Fn(usize) -> Result<Get, BoxError>,
+    ) -> Result<(), BoxError> {
+        let caches = sizes.iter().map(|&entries| fill(entries)).collect::<Result<Vec<_>, _>>()?;
+        if !caches.iter().all(|get| (0..2 * HOT).all(|step| get(step % 2, step / 2).is_some())) {
+            return Err(format!("{name} misses").into());
         }
+        let cases = [(0, HOT, 2), (0, HOT, 1), (1, HOT, 1), (0, HOTTEST, 1), (1, HOTTEST, 1)];
+        let mut group = self.criterion.benchmark_group(name);
+        for round in 0..self.rounds {
+            for (size, keys, threads) in cases {
+                let Some(get) = caches.get(size) else { continue };
+                let case = format!("{}-{keys}-{threads}-{round}", sizes[size]);
+                group.bench_function(case, |bencher| {
+                    bencher.iter_custom(|count| side_by_side(threads, keys, count as usize, get));
+                });
+            }
+        }
+        group.finish();
+        Ok(())
     }
-    group.finish();
 }
 
-/// Each thread takes the same keys in an order of its own. Their number is a power of two.
+/// Makes `count` hits on each thread, which take the same keys in orders of their own. The number of
+/// keys is a power of two.
 fn side_by_side<T>(
     threads: usize,
     keys: usize,

@@ -20,10 +20,16 @@ use http::{Request, Response};
 pub(crate) struct FullSite {
     site: Site,
     host: Arc<dyn Host>,
+    hot: Vec<Parts>,
 }
 
 impl FullSite {
-    pub(crate) fn new(pages: usize, eviction: &str, cache_size: &str) -> Result<Self, BoxError> {
+    pub(crate) fn new(
+        pages: usize,
+        hot: impl IntoIterator<Item = usize>,
+        eviction: &str,
+        cache_size: &str,
+    ) -> Result<Self, BoxError> {
         let settings = Settings::default().with("eviction", eviction)?;
         let settings = settings.with("cache-size", cache_size)?.with("recheck", "1h")?;
         let site = Site::new(&Engine::new(&settings), &settings);
@@ -32,15 +38,15 @@ impl FullSite {
         for page in 0..pages {
             tasks.run(site.respond(&request(page)?, &host, &files));
         }
-        Ok(Self { site, host })
+        Ok(Self { site, host, hot: hot.into_iter().map(request).collect::<Result<_, _>>()? })
     }
 
-    pub(crate) fn hit(&self, request: &Parts) -> Option<Response<Body>> {
-        self.site.hit(request, &self.host)
+    pub(crate) fn hit(&self, hot: usize) -> Option<Response<Body>> {
+        self.site.hit(&self.hot[hot], &self.host)
     }
 }
 
-pub(crate) fn request(page: usize) -> Result<Parts, http::Error> {
+fn request(page: usize) -> Result<Parts, http::Error> {
     let request = Request::get(format!("/articles/{page}.html"))
         .header("host", "example.com")
         .header("accept-encoding", "gzip, deflate, br, zstd");
