@@ -45,10 +45,14 @@ impl CacheStatus {
         self.forward.is_none()
     }
 
-    /// Adds our member after those of the caches behind us.
     pub(super) fn mark(self, mut response: Response<Body>) -> Response<Body> {
-        response.headers_mut().append(CACHE_STATUS, self.value());
+        self.add_to(response.headers_mut());
         response
+    }
+
+    /// Adds our member after those of the caches behind us.
+    pub(super) fn add_to(self, headers: &mut HeaderMap) {
+        headers.append(CACHE_STATUS, self.value());
     }
 
     /// What a marked response says of itself, in one word.

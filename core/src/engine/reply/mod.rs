@@ -7,7 +7,7 @@ mod recent;
 use std::ops::Range;
 use std::sync::Arc;
 
-use http::header::{ACCESS_CONTROL_ALLOW_ORIGIN, AGE, CACHE_STATUS, RANGE};
+use http::header::{ACCESS_CONTROL_ALLOW_ORIGIN, AGE, RANGE};
 use http::request::Parts;
 use http::{HeaderMap, Method, Response, StatusCode};
 
@@ -183,5 +183,5 @@ fn mark_as_hit(headers: &mut HeaderMap, age: Option<u64>) {
     if let Some(age) = age {
         headers.insert(AGE, age.into());
     }
-    headers.append(CACHE_STATUS, CacheStatus::HIT.value());
+    CacheStatus::HIT.add_to(headers);
 }
