@@ -48,13 +48,25 @@ impl Pool {
 
 fn work(jobs: &Mutex<Receiver<Job>>, priority: Priority) {
     if priority == Priority::Lowest {
-        // On other systems this call would lower the whole process, not the thread.
         #[cfg(target_os = "linux")]
-        let _ = rustix::process::setpriority_process(None, 19);
+        yield_to_all();
     }
     let next = || jobs.lock().ok()?.recv().ok();
     while let Some(job) = next() {
         let _ = catch_unwind(AssertUnwindSafe(job));
+    }
+}
+
+/// Lowers this thread. On other systems these calls would lower the whole process.
+#[cfg(target_os = "linux")]
+fn yield_to_all() {
+    use thread_priority::{NormalThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
+
+    // A thread that is merely nice finishes its time slice while a request waits; an idle one does not.
+    let idle = ThreadSchedulePolicy::Normal(NormalThreadSchedulePolicy::Idle);
+    let thread = thread_priority::thread_native_id();
+    if thread_priority::set_thread_priority_and_policy(thread, ThreadPriority::Min, idle).is_err() {
+        let _ = rustix::process::setpriority_process(None, 19);
     }
 }
 
@@ -91,10 +103,15 @@ mod tests {
     #[test]
     #[cfg(target_os = "linux")]
     fn the_lowest_priority_holds_for_the_pool_alone() {
-        let niceness = || rustix::process::getpriority_process(None).unwrap();
-        let before = niceness();
+        use thread_priority::{NormalThreadSchedulePolicy::Idle, ThreadSchedulePolicy::Normal};
+
+        let policy = || {
+            let thread = thread_priority::thread_native_id();
+            thread_priority::thread_schedule_policy_param(thread).unwrap().0
+        };
+        let before = policy();
         let pool = Pool::new("test", NonZeroUsize::MIN, Priority::Lowest);
-        assert_eq!(on(&pool, niceness).recv(), Ok(19));
-        assert_eq!(niceness(), before);
+        assert_eq!(on(&pool, policy).recv(), Ok(Normal(Idle)));
+        assert_eq!(policy(), before);
     }
 }
