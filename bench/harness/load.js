@@ -41,8 +41,10 @@ end`;
  */
 export async function wrk(origin, paths, fields, seconds, connections = 64) {
   const dir = folder({ "script.lua": SUMMARY + (paths.length > 1 ? IN_TURN : ""), paths: paths.join("\n") });
-  const flags = ["-t1", `-c${connections}`, `-d${seconds}`, "--timeout=60", "-s", `${dir}/script.lua`];
-  const output = await onLoadCore(["wrk", ...flags, ...fieldFlags(fields), origin + paths[0], `${dir}/paths`]);
+  const flags = ["-t1", `-c${connections}`, `-d${Math.ceil(seconds)}`, "--timeout=60", "-s", `${dir}/script.lua`];
+  // wrk counts in whole seconds, but reports when it is interrupted.
+  const cut = seconds % 1 ? ["timeout", "--foreground", "--preserve-status", "--signal=INT", String(seconds)] : [];
+  const output = await onLoadCore([...cut, "wrk", ...flags, ...fieldFlags(fields), origin + paths[0], `${dir}/paths`]);
   const [requests, micros, bytes, p99, errors] = String(output.trim().split("\n").at(-1)).split("\t").map(Number);
   if (errors !== 0 || !(requests > 0)) throw new Error(`requests failed:\n${output}`);
   return { requests, seconds: micros / 1e6, bytes, p99: p99 / 1e3 };

@@ -39,11 +39,11 @@ export async function startPinned(mode, source, settings = {}) {
 }
 
 /**
- * @param {Parameters<typeof startPinned>} args
- * @returns {Peer}
+ * With no admin listener unless `settings` has one, as no other server is asked to time its requests.
+ * @type {(...args: Parameters<typeof startPinned>) => Peer}
  */
-export function hotpress(...args) {
-  return { name: "hotpress", kind: "hotpress", start: () => startPinned(...args) };
+export function hotpress(mode, source, settings) {
+  return { name: "hotpress", kind: "hotpress", start: () => startPinned(mode, source, { admin: [], ...settings }) };
 }
 
 /**

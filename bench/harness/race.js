@@ -35,7 +35,7 @@ export async function race(peers, { seconds, rounds, only }, prepare) {
       const before = cpuSeconds(server.pid);
       const run = await load(seconds);
       laps.push({ ...run, cpu: cpuSeconds(server.pid) - before });
-      await quiet(server.pid);
+      if (seconds >= 1) await quiet(server.pid);
     }
   }
   letSleep();
@@ -71,12 +71,13 @@ export function standings(title, results) {
 }
 
 /**
- * The figure of hotpress, which comes first, over the best among its rivals.
+ * The figure of hotpress, which comes first, over that of its best rival: the median of that ratio in each round.
  * @param {Result[]} results
  * @param {(result: Result) => boolean} isRival
  * @param {(lap: Lap) => number} [figure]
  */
 export function lead(results, isRival, figure = rate) {
-  const rivals = results.filter(isRival).map((result) => typical(result, figure));
-  return rivals.length > 0 ? typical(results[0], figure) / Math.max(...rivals) : NaN;
+  const own = results[0].laps.map(figure);
+  const ratios = results.filter(isRival).map(({ laps }) => median(laps.map((lap, round) => own[round] / figure(lap))));
+  return ratios.length > 0 ? Math.min(...ratios) : NaN;
 }

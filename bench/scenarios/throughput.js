@@ -11,7 +11,7 @@ import { chart } from "../harness/chart.js";
 import { BROWSER, each, get, h2load, wrk } from "../harness/load.js";
 import { bareHyper, bareSocket, caddy, h2o, hotpress, listen, nginx, towerHttp, varnish } from "../harness/peers.js";
 import { lead, perCpuSecond, quiet, race, rate, standings, typical } from "../harness/race.js";
-import { targets } from "../harness/report.js";
+import { table, targets } from "../harness/report.js";
 
 /** @typedef {import("../main.js").Scenario} Scenario */
 /** @typedef {import("../harness/race.js").Result} Result */
@@ -23,6 +23,10 @@ const ASSETS = [
   { title: "2.4 KB of CSS", path: "/style.css", type: "text/css", content: SMALL },
   { title: "132 KB of JavaScript", path: "/app.js", type: "text/javascript", content: MEDIUM },
 ];
+
+// The speed of a shared machine drifts within seconds, so servers that are close take many short turns.
+const SPRINT_SECONDS = 0.18;
+const SPRINTS_PER_ROUND = 15;
 
 const isPrecompressed = (/** @type {Result} */ { kind }) => kind === "precompressed";
 const named = (/** @type {string} */ start) => (/** @type {Result} */ result) => result.name.startsWith(start);
@@ -36,11 +40,10 @@ function folders({ path, content }) {
 }
 
 /** @param {string} dir */
-const withBrFiles = (dir) => [
+const fastWithBrFiles = (dir) => [
   nginx(dir, { precompressed: true }),
   nginx(dir, { precompressed: true, sendfile: true }),
   h2o(dir),
-  caddy(dir, { precompressed: true }),
 ];
 
 function startOrigin() {
@@ -81,26 +84,38 @@ export async function hits(options) {
   const origin = await startOrigin();
   const blocks = [];
   const panels = [];
+  /** @type {Map<string, string[]>} */
+  const margins = new Map();
   /** @type {Target[]} */
   const goals = [];
   for (const asset of ASSETS) {
     const [plain, built] = folders(asset);
     const floors = [bareHyper, bareSocket].map((floor) => floor(`${built}${asset.path}.br`));
-    const peers = [hotpress("serve", plain), ...floors, ...withBrFiles(built)];
-    peers.push(varnish(origin), nginx(plain, {}), caddy(plain, {}), towerHttp(plain));
-    const results = await race(peers, options, repeating(asset, BROWSER));
+    const counting = { ...hotpress("serve", plain, { admin: "127.0.0.1:0" }), name: "hotpress, --admin" };
+    const close = [hotpress("serve", plain), counting, ...floors, ...fastWithBrFiles(built)];
+    const slower = [caddy(built, { precompressed: true }), varnish(origin), nginx(plain, {}), caddy(plain, {})];
+    const results = await race([...close, ...slower, towerHttp(plain)], options, repeating(asset, BROWSER));
     const { title } = asset;
     blocks.push(standings(title, results));
     panels.push({ title, bars: results.map((result) => ({ name: result.name, value: typical(result, rate) })) });
+
+    const sprints = { ...options, seconds: SPRINT_SECONDS, rounds: options.rounds * SPRINTS_PER_ROUND };
+    const finish = await race(close, sprints, repeating(asset, BROWSER));
+    for (const { name } of finish.slice(1)) {
+      const ratios = [rate, perCpuSecond].map((figure) => lead(finish, (rival) => rival.name === name, figure));
+      margins.set(name, [...(margins.get(name) ?? []), ...ratios.map((ratio) => ratio.toFixed(2))]);
+    }
     goals.push(
-      [`${title}: over the fastest with .br files`, lead(results, isPrecompressed), "≥", 1],
-      [`${title}: the same per CPU-second`, lead(results, isPrecompressed, perCpuSecond), "≥", 1.25],
-      [`${title}: over bare hyper`, lead(results, named("bare hyper")), "≥", 0.95],
+      [`${title}: over the fastest with .br files`, lead(finish, isPrecompressed), "≥", 1],
+      [`${title}: the same per CPU-second`, lead(finish, isPrecompressed, perCpuSecond), "≥", 1.25],
+      [`${title}: over bare hyper`, lead(finish, named("bare hyper")), "≥", 0.95],
     );
     if (asset.content === MEDIUM) {
       goals.push([`${title}: over nginx with brotli on the fly`, lead(results, named("nginx, brotli")), "≥", 150]);
     }
   }
+  const head = ["hotpress over, in sprints", ...ASSETS.flatMap(({ title }) => [title, "Per CPU-second"])];
+  blocks.push(table(head, [...margins].map(([name, ratios]) => [name, ...ratios])));
   return { blocks: [...blocks, targets(goals)], chart: chart("Compressed responses a second, on one core", panels) };
 }
 
@@ -153,7 +168,7 @@ export async function zipf(options) {
 
   const settings = { "cache-size": "128MiB", "max-best-size": 0 };
   const patient = { ...hotpress("serve", dir, { ...settings, recheck: "60s" }), name: "hotpress, --recheck 60s" };
-  const peers = [hotpress("serve", dir, settings), patient, ...withBrFiles(dir)];
+  const peers = [hotpress("serve", dir, settings), patient, ...fastWithBrFiles(dir), caddy(dir, { precompressed: true })];
   const results = await race(peers, options, async (server) => {
     await each(files, 8, async ({ path, content }) => assertServes(await get(server.url, path), content));
     return (seconds) => wrk(server.url, paths, BROWSER, seconds);

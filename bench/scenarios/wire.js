@@ -46,11 +46,14 @@ export async function upgrades({ seconds, rounds }) {
     best = await visit(server);
     reached = (performance.now() - start) / 1000;
   }
+  await quiet(server.pid);
+  const settled = await visit(server);
   await server.stop();
 
   const rows = [
     ["First visit", whole(first)],
     [`After ${reached.toFixed(1)} s of repeated visits`, whole(best)],
+    ["Once all are upgraded", whole(settled)],
     ["`brotli -q 11`", whole(reference)],
   ];
   const latencies = [];

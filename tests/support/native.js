@@ -52,10 +52,11 @@ export class NativeServer extends Server {
 
     const announced = (/** @type {string} */ what) =>
       RegExp(`${what} on (https?://[\\d.]+:\\d+)\\D`).exec(this.log)?.[1];
-    await until(() => child.stderr.closed || (announced("listening") && announced("admin")));
+    // The admin listener, if there is one, is announced before the other.
+    await until(() => child.stderr.closed || announced("listening"));
     if (child.stderr.closed) throw new Error(`hotpress ${this.args.join(" ")} did not start:\n${this.log}`);
     this.url = String(announced("listening"));
-    this.admin = String(announced("admin"));
+    this.admin = announced("admin") ?? "";
   }
 
   /** Fails if anything that the tests did made the server panic. */
