@@ -55,6 +55,16 @@ pub(super) struct Served {
     pub(super) entry: Arc<Representation>,
     pub(super) file: Option<(Located, Arc<FileFacts>)>,
     pub(super) push: Option<Push>,
+    /// `None` if the entry cannot be kept through a check.
+    pub(super) basis: Option<Basis>,
+}
+
+/// What an entry's headers follow, besides its files and the rules.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Basis {
+    /// How many paths' rules applied. A single-page app's shell has those of two.
+    pub(super) ruled_paths: usize,
+    pub(super) nested: bool,
 }
 
 /// A page's `.push` file, and the last good `Link` value that it gave.
@@ -104,7 +114,7 @@ impl Page {
 
     pub(in crate::engine) fn size(&self) -> usize {
         let heap = match &self.answer {
-            Answer::File(Served { entry, file, push }) => {
+            Answer::File(Served { entry, file, push, .. }) => {
                 let link = push.as_ref().and_then(|push| push.link.as_ref());
                 size_of::<Representation>()
                     + ALLOCATION

@@ -9,7 +9,7 @@ use http::{HeaderMap, HeaderValue, Response, StatusCode};
 use super::Visit;
 use super::headers::{self, Added};
 use super::lookup::{INDEX, Located, Match};
-use super::page::{Answer, Destination, Page, Push, Redirect, Served};
+use super::page::{Answer, Basis, Destination, Page, Push, Redirect, Served};
 use super::read::FileFacts;
 use super::rules::Rules;
 use super::serve::Route;
@@ -65,7 +65,12 @@ impl Resolution {
                 let headers = headers::with_rules(status, headers::for_plain_text(), &[added]);
                 let entry = Representation::new(status, headers, Payload::Verbatim(body.content));
                 (
-                    Answer::File(Served { entry: Arc::new(entry), file: None, push: None }),
+                    Answer::File(Served {
+                        entry: Arc::new(entry),
+                        file: None,
+                        push: None,
+                        basis: None,
+                    }),
                     Some(body),
                 )
             }
@@ -124,12 +129,16 @@ impl Resolution {
         };
         let push = self.push(&file).await?;
         let link = push.as_ref().and_then(|push| push.link.as_ref());
-        let entry = match self.still_right(status, &file, link, added) {
+        // A platform's rules have no edition to compare.
+        let by_own_rules = added.iter().all(|added| matches!(added, Added::Rules { .. }));
+        let basis =
+            by_own_rules.then_some(Basis { ruled_paths: added.len(), nested: self.visit.nested });
+        let entry = match basis.and_then(|basis| self.still_right(status, &file, link, basis)) {
             Some(entry) => entry,
             None => Arc::new(self.represent(status, &file, &facts, link, added)),
         };
         self.visit.task.remember_version(&entry, body.as_ref());
-        Ok((Answer::File(Served { entry, file: Some((file, facts)), push }), body))
+        Ok((Answer::File(Served { entry, file: Some((file, facts)), push, basis }), body))
     }
 
     fn represent(
@@ -170,13 +179,13 @@ impl Resolution {
         status: StatusCode,
         file: &Located,
         pushed_link: Option<&HeaderValue>,
-        added: &[Added<'_>],
+        basis: Basis,
     ) -> Option<Arc<Representation>> {
         let before = self.before.as_ref().filter(|_| self.unchanged(file).is_some())?;
-        let Served { entry, push, .. } = before.served()?;
+        let Served { entry, push, .. } =
+            before.served().filter(|served| served.basis == Some(basis))?;
         let (then, now) = (before.checked, self.rules.checked);
-        let same_rules = before.rules == self.rules.editions()
-            && added.iter().all(|added| matches!(added, Added::Rules { .. }));
+        let same_rules = before.rules == self.rules.editions();
         // Setting a page's links begins a new generation.
         let same_links = then.generation == now.generation
             && push.as_ref().and_then(|push| push.link.as_ref()) == pushed_link;
