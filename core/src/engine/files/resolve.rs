@@ -123,7 +123,9 @@ impl Resolution {
         file: Located,
         added: &[Added<'_>],
     ) -> Result<(Answer, Option<Arc<Variant>>), Fault> {
-        let Loaded { about: facts, body } = match self.unchanged(&file) {
+        let known = self.unchanged(&file);
+        let is_unchanged = known.is_some();
+        let Loaded { about: facts, body } = match known {
             Some(about) => Loaded { about, body: None },
             None => self.visit.facts(&file).await?.0,
         };
@@ -133,7 +135,10 @@ impl Resolution {
         let by_own_rules = added.iter().all(|added| matches!(added, Added::Rules { .. }));
         let basis =
             by_own_rules.then_some(Basis { ruled_paths: added.len(), nested: self.visit.nested });
-        let entry = match basis.and_then(|basis| self.still_right(status, &file, link, basis)) {
+        let kept = basis
+            .filter(|_| is_unchanged)
+            .and_then(|basis| self.still_right(status, &file, link, basis));
+        let entry = match kept {
             Some(entry) => entry,
             None => Arc::new(self.represent(status, &file, &facts, link, added)),
         };
@@ -172,8 +177,8 @@ impl Resolution {
         entry
     }
 
-    /// The outdated entry's representation, if [`represent`](Self::represent) would only make it
-    /// again. That is the outcome of nearly every check, and would be most of its cost.
+    /// The outdated entry's representation of an unchanged file, if [`represent`](Self::represent)
+    /// would only make it again. That is the outcome of nearly every check.
     fn still_right(
         &self,
         status: StatusCode,
@@ -181,7 +186,7 @@ impl Resolution {
         pushed_link: Option<&HeaderValue>,
         basis: Basis,
     ) -> Option<Arc<Representation>> {
-        let before = self.before.as_ref().filter(|_| self.unchanged(file).is_some())?;
+        let before = self.before.as_ref()?;
         let Served { entry, push, .. } =
             before.served().filter(|served| served.basis == Some(basis))?;
         let (then, now) = (before.checked, self.rules.checked);
