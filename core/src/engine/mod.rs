@@ -27,6 +27,7 @@ mod task;
 #[cfg(test)]
 mod tests;
 mod tier;
+mod transcode;
 mod upgrades;
 mod variants;
 mod zero_copy;

@@ -12,7 +12,6 @@ mod pass;
 mod serve;
 mod source;
 mod stored;
-mod transcode;
 mod unshared;
 
 use std::fmt;
@@ -33,6 +32,7 @@ use super::fault::Refusal;
 use super::item::{Address, Item};
 use super::request::Target;
 use super::task::Task;
+use super::transcode;
 use crate::body::Body;
 use crate::host::Host;
 use crate::http::cache_control::Directives;
