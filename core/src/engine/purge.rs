@@ -183,6 +183,9 @@ impl Engine {
             }
             // The page that is made next must not be made from outdated rules.
             Key::Rules { host, .. } => purge.covers_host(host),
+            // So that a file is read again, though it looks unchanged. Entries that stay have
+            // their own hold on what is known of theirs.
+            Key::File(_) => true,
             _ => false,
         });
         responses.get()

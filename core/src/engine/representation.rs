@@ -47,17 +47,27 @@ pub(super) struct Representation {
 }
 
 impl Representation {
-    pub(super) fn new(status: StatusCode, mut headers: HeaderMap, payload: Payload) -> Self {
+    pub(super) fn new(status: StatusCode, headers: HeaderMap, payload: Payload) -> Self {
+        Self::build(status, has_compressible_type(&headers), headers, payload)
+    }
+
+    /// A file lasts, so one of no telling type is worth compressing once to see if it gains.
+    pub(super) fn of_file(status: StatusCode, headers: HeaderMap, payload: Payload) -> Self {
+        let media_type = headers.get(CONTENT_TYPE).map_or(&[][..], HeaderValue::as_bytes);
+        Self::build(status, media::is_worth_trying(media_type), headers, payload)
+    }
+
+    fn build(status: StatusCode, may_gain: bool, mut headers: HeaderMap, payload: Payload) -> Self {
         let codings: &[Coding] = match payload {
             _ if headers.contains_key(CONTENT_ENCODING) => &[],
-            _ if is_compressible(&headers, payload) => {
+            _ if may_gain && payload.may_be_compressed() => {
                 remove_integrity_fields(&mut headers);
                 Coding::STORED
             }
             _ => &[Coding::Identity],
         };
         // Whatever its size today, so that a cache in front never has to notice that it grew.
-        if has_compressible_type(&headers) && !matches!(payload, Payload::Verbatim(_)) {
+        if may_gain && !matches!(payload, Payload::Verbatim(_)) {
             fields::add_vary(&mut headers, "Accept-Encoding");
         }
         headers.remove(CONTENT_LENGTH);
@@ -124,6 +134,10 @@ impl Payload {
         }
     }
 
+    fn may_be_compressed(self) -> bool {
+        matches!(self, Self::Cached(content) if content.len >= MIN_COMPRESSED_SIZE)
+    }
+
     pub(super) fn len(self) -> u64 {
         match self {
             Self::Cached(content) | Self::Verbatim(content) => content.len,
@@ -133,7 +147,7 @@ impl Payload {
 }
 
 pub(super) fn is_compressible(headers: &HeaderMap, payload: Payload) -> bool {
-    matches!(payload, Payload::Cached(content) if content.len >= MIN_COMPRESSED_SIZE)
+    payload.may_be_compressed()
         && has_compressible_type(headers)
         && !headers.contains_key(CONTENT_ENCODING)
 }

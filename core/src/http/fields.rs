@@ -11,7 +11,7 @@ pub(crate) const INTEGRITY: [&str; 4] = ["content-digest", "repr-digest", "diges
 
 /// What a backslash means between quotes.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Backslash {
+pub(crate) enum Backslash {
     /// In a quoted string.
     Escapes,
     /// In an entity tag.
@@ -38,7 +38,7 @@ pub(super) fn list_with<'a>(
 }
 
 /// Splits a line at the commas outside quotes, and trims each piece.
-pub(super) fn split(line: &[u8], backslash: Backslash) -> impl Iterator<Item = &[u8]> {
+pub(crate) fn split(line: &[u8], backslash: Backslash) -> impl Iterator<Item = &[u8]> {
     let mut rest = Some(line);
     // A quote that never closes must not hide what follows it, which might be `private`.
     let mut quotes_close = true;

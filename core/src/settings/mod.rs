@@ -15,6 +15,7 @@ pub use self::token::AdminToken;
 pub use self::values::{parse_duration, parse_size, parse_switch, parse_timeout};
 use crate::cache::Eviction;
 use crate::site::glob::Glob;
+use crate::site::rules::Dialect;
 
 /// How to cache and serve. Each setting has the name and the syntax of its command-line flag.
 ///
@@ -38,6 +39,7 @@ pub struct Settings {
     pub(crate) cache_control: HeaderValue,
     pub(crate) immutable: Vec<Glob>,
     pub(crate) spa: bool,
+    pub(crate) dialect: Dialect,
     pub(crate) hosts: bool,
     pub(crate) mounts: Vec<Mount>,
 
@@ -72,6 +74,7 @@ impl Default for Settings {
             cache_control: HeaderValue::from_static("no-cache"),
             immutable: Vec::new(),
             spa: false,
+            dialect: Dialect::default(),
             hosts: false,
             mounts: Vec::new(),
             origin: None,

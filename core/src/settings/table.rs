@@ -192,6 +192,16 @@ static TABLE: &[Setting] = &[
         parse: |settings, text| values::parse_switch(text).map(|on| settings.spa = on),
     },
     Setting {
+        name: "rules",
+        form: Form::Value,
+        placeholder: "PLATFORM",
+        scope: Scope::Site,
+        help: "Whose reading of _redirects to follow: cloudflare or netlify",
+        default: Some("cloudflare"),
+        example: "netlify",
+        parse: |settings, text| values::dialect(text).map(|dialect| settings.dialect = dialect),
+    },
+    Setting {
         name: "hosts",
         form: Form::Switch,
         placeholder: "BOOL",

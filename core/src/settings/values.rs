@@ -10,6 +10,7 @@ use super::Mount;
 use crate::cache::Eviction;
 use crate::site::glob::Glob;
 use crate::site::path;
+use crate::site::rules::Dialect;
 
 /// The largest size in bytes or duration in milliseconds: exact as a float, and safe to add up.
 const MAX_QUANTITY: f64 = (1u64 << 50) as f64;
@@ -72,6 +73,14 @@ pub(super) fn eviction(text: &str) -> Result<Eviction, String> {
         "lru" => Ok(Eviction::Lru),
         "s3fifo" | "s3-fifo" => Ok(Eviction::S3Fifo),
         _ => Err("it must be lru or s3fifo".into()),
+    }
+}
+
+pub(super) fn dialect(text: &str) -> Result<Dialect, String> {
+    match text.to_ascii_lowercase().as_str() {
+        "cloudflare" => Ok(Dialect::Cloudflare),
+        "netlify" => Ok(Dialect::Netlify),
+        _ => Err("it must be cloudflare or netlify".into()),
     }
 }
 

@@ -7,6 +7,7 @@ pub(crate) mod path;
 pub(crate) mod push;
 pub(crate) mod rules;
 mod text;
+pub(crate) mod unicode;
 pub(crate) mod versions;
 
 pub use file_uri::file_uri;

@@ -49,18 +49,25 @@ fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> impl Iterator<Item = Option<
 fn tidy(characters: impl Iterator<Item = Option<char>>) -> Result<String, TextError> {
     let mut characters = characters.peekable();
     let (mut text, mut line) = (String::new(), 1);
+    // The first character of the line, spaces aside.
+    let mut opener = None;
     while let Some(character) = characters.next() {
+        // A comment in a legacy code page harms no rule.
+        let character = character.or((opener == Some('#')).then_some(char::REPLACEMENT_CHARACTER));
         match character.ok_or(TextError::Encoding { line })? {
             '\r' if characters.peek() == Some(&Some('\n')) => {}
             '\r' | '\n' => {
                 text.push('\n');
-                line += 1;
+                (line, opener) = (line + 1, None);
             }
             // Byte order marks, and the invisible spaces that come with text copied from a page.
             '\u{feff}' | '\u{200b}' | '\u{2060}' => {}
             space if space.is_whitespace() => text.push(' '),
             found if found.is_control() => return Err(TextError::Control { line, found }),
-            other => text.push(other),
+            other => {
+                text.push(other);
+                opener.get_or_insert(other);
+            }
         }
     }
     Ok(text)
@@ -85,6 +92,12 @@ mod tests {
                 }
             }
         });
+    }
+
+    #[test]
+    fn a_comment_may_be_in_any_code_page() {
+        assert_eq!(decode(b" # caf\xe9\n/a").unwrap(), " # caf\u{fffd}\n/a");
+        assert_eq!(decode(b"#\n/#\xe9"), Err(TextError::Encoding { line: 2 }));
     }
 
     #[test]

@@ -4,11 +4,13 @@
 //! the system resolves them first, and the walk goes to where they led. So a link that is swapped
 //! in at any moment can make a file be missed, but cannot make one outside be opened.
 
+use std::collections::BTreeSet;
 use std::ffi::OsStr;
 use std::fs::{self, File, Metadata};
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::path::{Component, Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 use rustix::fs::{AtFlags, CWD, FileType, Mode, OFlags, openat, statat};
 use rustix::io::Errno;
@@ -25,6 +27,9 @@ const FILE: OFlags = OFlags::RDONLY
     .union(OFlags::NONBLOCK)
     .union(OFlags::NOCTTY)
     .union(OFlags::CLOEXEC);
+
+/// Links that leave their root are logged once each, up to this many.
+const MAX_REPORTED_LINKS: usize = 100;
 
 /// A path, and the root that it may not leave.
 pub(super) struct Location {
@@ -58,7 +63,27 @@ impl Location {
         }
         match fs::canonicalize(root.join(&self.relative))?.strip_prefix(&root) {
             Ok(inside) => walk(&root, inside),
-            Err(_) => Ok(None),
+            Err(_) => {
+                self.report_escape(&root);
+                Ok(None)
+            }
+        }
+    }
+
+    /// Names the link by which the path leaves `root`, which is canonical.
+    fn report_escape(&self, root: &Path) {
+        static REPORTED: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
+        let leaves = |path: &&Path| {
+            fs::canonicalize(root.join(path)).is_ok_and(|target| !target.starts_with(root))
+        };
+        let Some(link) = self.relative.ancestors().filter(leaves).last() else { return };
+        let link = self.root.join(link);
+        let mut reported = REPORTED.lock().unwrap_or_else(PoisonError::into_inner);
+        if reported.len() < MAX_REPORTED_LINKS && reported.insert(link.clone()) {
+            tracing::warn!(
+                "the link {link:?} leads out of its folder and is not followed; \
+                 to serve its target, use --mount ROUTE=PATH"
+            );
         }
     }
 }

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { assertServes, folder, write } from "../../support/content.js";
-import { hotpress, native } from "../../support/native.js";
+import { native } from "../../support/native.js";
 import { until } from "../../support/waiting.js";
 
 const headers = "/*\n  X-Rule: good\n";
@@ -40,12 +40,6 @@ for (const [name, broken] of Object.entries({
     assert.equal((await until(reports)).length, 1, site.log);
   });
 }
-
-test("a bad rule file with no good one before it stops the start", () => {
-  const { status, stderr } = hotpress(["serve", folder({ _headers: "/*\n  X Frame: DENY\n" })]);
-  assert.notEqual(status, 0);
-  assert.match(stderr, /_headers:2/);
-});
 
 test("Netlify's query conditions, forced rules and fallbacks work", async (t) => {
   const _redirects = "/store id=:id /items/:id 301\n/retired/* /gone.html 410!\n/* /index.html 200\n";

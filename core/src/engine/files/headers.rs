@@ -1,6 +1,8 @@
 //! The header fields of a site's responses: our defaults, then the user's rules.
 
-use http::header::{CACHE_CONTROL, CDN_CACHE_CONTROL, CONTENT_TYPE, ETAG, EXPIRES, LAST_MODIFIED};
+use http::header::{
+    CACHE_CONTROL, CONTENT_DISPOSITION, CONTENT_ENCODING, CONTENT_TYPE, ETAG, LAST_MODIFIED,
+};
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 
 use super::lookup::Located;
@@ -14,63 +16,38 @@ use crate::site::rules::HeaderRules;
 use crate::time::Timestamp;
 
 const NO_CACHE: HeaderValue = HeaderValue::from_static("no-cache");
+const PRIVATE_NO_CACHE: HeaderValue = HeaderValue::from_static("private, no-cache");
 const FOR_A_YEAR: HeaderValue = HeaderValue::from_static("public, max-age=31536000, immutable");
 
-/// What a platform says of its own response, as opposed to what its user's rules added.
-const PLATFORM_FIELDS: [&str; 15] = [
-    "accept-ranges",
-    "age",
-    "cf-cache-status",
-    "cf-ray",
-    "connection",
-    "content-encoding",
-    "content-length",
-    "content-type",
-    "date",
-    "etag",
-    "keep-alive",
-    "last-modified",
-    "location",
-    "server",
-    "transfer-encoding",
+/// Fields that say what a body is, and so are wrong for any other.
+const BODY_FIELDS: [HeaderName; 3] = [CONTENT_TYPE, CONTENT_ENCODING, CONTENT_DISPOSITION];
+/// Fields that give a lifetime beside `Cache-Control`, or in spite of it.
+const OTHER_LIFETIMES: [&str; 5] = [
+    "cdn-cache-control",
+    "cloudflare-cdn-cache-control",
+    "expires",
+    "netlify-cdn-cache-control",
+    "surrogate-control",
 ];
-/// What Cloudflare's assets say when no rule sets `Cache-Control`.
-const PLATFORM_CACHE_CONTROL: &str = "public, max-age=0, must-revalidate";
 
 /// Where the user's header rules for one path come from.
 pub(super) enum Added<'a> {
-    Rules {
-        rules: &'a HeaderRules,
-        host: &'a str,
-        path: &'a str,
-    },
-    /// The platform has applied them to this response of its own.
+    /// `alias` is the path of a folder's page without its slash.
+    Rules { rules: &'a HeaderRules, host: &'a str, path: &'a str, alias: Option<&'a str> },
+    /// The fields that the platform has set by them.
     Platform(HeaderMap),
 }
 
 impl Added<'_> {
-    fn apply(&self, headers: &mut HeaderMap) {
+    pub(super) fn applied_to(&self, mut headers: HeaderMap) -> HeaderMap {
         match self {
-            Self::Rules { rules, host, path } => rules.apply(host, path, headers),
-            Self::Platform(all) => {
-                let from_rule = |(name, value): &(&HeaderName, &HeaderValue)| {
-                    let default = *name == CACHE_CONTROL && *value == PLATFORM_CACHE_CONTROL;
-                    !default && !PLATFORM_FIELDS.contains(&name.as_str())
-                };
-                // The platform follows a rewrite unseen, so the path may not tell the type.
-                if let Some(known) = all.get(CONTENT_TYPE)
-                    && let Some(own) = headers
-                        .get_mut(CONTENT_TYPE)
-                        .filter(|own| **own == "application/octet-stream")
-                {
-                    own.clone_from(known);
-                }
-                let added = all.iter().filter(from_rule);
-                headers.extend(
-                    added.map(|(name, value)| (name.clone(), value.clone())).collect::<HeaderMap>(),
-                );
+            Self::Rules { rules, host, path, alias } => {
+                let paths: Vec<_> = [*path].into_iter().chain(*alias).collect();
+                rules.apply(host, &paths, &mut headers);
             }
+            Self::Platform(fields) => headers.extend(fields.clone()),
         }
+        headers
     }
 }
 
@@ -97,6 +74,9 @@ pub(super) fn for_file(
 ) -> HeaderMap {
     let mut headers = uncached();
     headers.insert(CONTENT_TYPE, media::content_type(file.name(), facts.charset));
+    if media::is_svgz(file.name()) {
+        headers.insert(CONTENT_ENCODING, HeaderValue::from_static("gzip"));
+    }
     if status != StatusCode::OK {
         return headers;
     }
@@ -115,24 +95,49 @@ pub(super) fn for_file(
 
 /// Applies the user's rules. Where a file has several names, a later one's rules set just the
 /// fields that the earlier ones left alone.
-pub(super) fn with_rules(status: StatusCode, own: HeaderMap, added: &[Added<'_>]) -> HeaderMap {
-    let mut headers = own.clone();
+pub(super) fn with_rules(defaults: &HeaderMap, added: &[Added<'_>]) -> HeaderMap {
+    let mut headers = defaults.clone();
     for rules in added.iter().rev() {
-        let mut ruled = own.clone();
-        rules.apply(&mut ruled);
-        let changed = |name: &&HeaderName| ruled.get_all(*name) != own.get_all(*name);
-        for name in ruled.keys().chain(own.keys()).filter(changed) {
-            headers.remove(name);
-            for value in ruled.get_all(name) {
-                headers.append(name, value.clone());
-            }
+        let ruled = rules.applied_to(defaults.clone());
+        let changed = |name: &&HeaderName| ruled.get_all(*name) != defaults.get_all(*name);
+        for name in ruled.keys().chain(defaults.keys()).filter(changed) {
+            copy_field(name, &ruled, &mut headers);
         }
     }
-    // A rule that makes `/assets/*` immutable does not mean the 404 for a missing asset.
-    if status.as_u16() >= 400 && !Directives::of_response(&headers).no_store {
-        headers.insert(CACHE_CONTROL, NO_CACHE);
-        headers.remove(CDN_CACHE_CONTROL);
-        headers.remove(EXPIRES);
-    }
     headers
+}
+
+/// The headers of a response that is sent in place of what was asked for. The rules for the path
+/// asked for still guard it, but its type and lifetime can be only those that it has as its `own`.
+pub(super) fn for_stand_in(mut asked: HeaderMap, own: &HeaderMap) -> HeaderMap {
+    for name in &BODY_FIELDS {
+        copy_field(name, own, &mut asked);
+    }
+    let mut lifetimes = OTHER_LIFETIMES.into_iter().chain(["cache-control"]);
+    if lifetimes.any(|name| asked.get_all(name) != own.get_all(name)) {
+        withhold_lifetime(&mut asked);
+    }
+    asked
+}
+
+/// Makes every cache ask before it uses a response again, if it may keep it at all.
+pub(super) fn withhold_lifetime(headers: &mut HeaderMap) {
+    let policy = Directives::of_response(headers);
+    if !policy.no_store {
+        headers.insert(CACHE_CONTROL, if policy.private { PRIVATE_NO_CACHE } else { NO_CACHE });
+    }
+    for name in OTHER_LIFETIMES {
+        headers.remove(name);
+    }
+}
+
+pub(super) fn is_html(headers: &HeaderMap) -> bool {
+    headers.get(CONTENT_TYPE).is_some_and(|value| value.as_bytes().starts_with(b"text/html"))
+}
+
+fn copy_field(name: &HeaderName, from: &HeaderMap, to: &mut HeaderMap) {
+    to.remove(name);
+    for value in from.get_all(name) {
+        to.append(name, value.clone());
+    }
 }

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use super::{FileInfo, FilePath, Root, Visit};
 use crate::engine::fault::Fault;
 use crate::engine::item::ALLOCATION;
-use crate::site::path;
+use crate::site::{path, unicode};
 
 pub(super) const INDEX: &str = "index.html";
+const INDEXES: [&str; 2] = [INDEX, "index.htm"];
 /// How many folders down from the root a `404.html` is looked for.
 const MAX_NOT_FOUND_DEPTH: usize = 8;
 
@@ -36,6 +37,12 @@ impl Located {
             .then(|| FilePath { root: root.clone(), relative: format!("{relative}{suffix}") })
     }
 
+    /// The path of its folder, if it is that folder's page.
+    pub(super) fn folder_path(&self) -> Option<&str> {
+        let folder = INDEXES.iter().find_map(|index| self.url_path.strip_suffix(index));
+        folder.filter(|folder| folder.ends_with('/'))
+    }
+
     pub(super) fn heap_size(&self) -> usize {
         self.url_path.len() + self.path.relative.len() + self.info.version.len() + 4 * ALLOCATION
     }
@@ -43,22 +50,48 @@ impl Located {
 
 pub(super) enum Match {
     File(Located),
-    /// The path lacks the slash of a folder, which has this index.
-    Folder(Located),
+    /// The page of the same path with its trailing slash added or taken away.
+    OtherSlash(Located),
+}
+
+impl Match {
+    pub(super) fn into_file(self) -> Located {
+        let (Self::File(file) | Self::OtherSlash(file)) = self;
+        file
+    }
 }
 
 impl Visit {
-    /// Tries the path itself, then with `.html`, then as a folder.
+    /// Tries the path itself, then with `.html`, then as a folder. A trailing slash puts the folder first.
     pub(super) async fn find(&self, host: &str, url_path: &str) -> Result<Option<Match>, Fault> {
-        if url_path.ends_with('/') {
-            return Ok(self.public(host, format!("{url_path}{INDEX}")).await?.map(Match::File));
+        if let Some(bare) = url_path.strip_suffix('/') {
+            return Ok(match self.find_index(host, bare).await? {
+                None if !bare.is_empty() => {
+                    self.public(host, format!("{bare}.html")).await?.map(Match::OtherSlash)
+                }
+                index => index.map(Match::File),
+            });
         }
         for suffix in ["", ".html"] {
             if let Some(file) = self.public(host, format!("{url_path}{suffix}")).await? {
                 return Ok(Some(Match::File(file)));
             }
         }
-        Ok(self.public(host, format!("{url_path}/{INDEX}")).await?.map(Match::Folder))
+        Ok(self.find_index(host, url_path).await?.map(Match::OtherSlash))
+    }
+
+    /// The page of a `folder`, which is given without its trailing slash.
+    pub(super) async fn find_index(
+        &self,
+        host: &str,
+        folder: &str,
+    ) -> Result<Option<Located>, Fault> {
+        for index in INDEXES {
+            if let Some(file) = self.public(host, format!("{folder}/{index}")).await? {
+                return Ok(Some(file));
+            }
+        }
+        Ok(None)
     }
 
     /// The `404.html` in the nearest folder above `url_path`.
@@ -79,19 +112,28 @@ impl Visit {
         Ok(None)
     }
 
-    /// The file at exactly `url_path`, if visitors may have it.
+    /// The file at `url_path` in any Unicode spelling, if visitors may have it.
     pub(super) async fn public(
         &self,
         host: &str,
         url_path: String,
     ) -> Result<Option<Located>, Fault> {
-        let path = self.locate(host, &url_path);
-        let hidden_in_mount =
-            matches!(path.root, Root::Mount(_)) && path::is_hidden(&format!("/{}", path.relative));
-        if hidden_in_mount || path::is_hidden(&url_path) {
+        if path::is_hidden(&url_path) {
             return Ok(None);
         }
-        Ok(self.stat(&path).await?.map(|info| Located { url_path, path, info }))
+        let others = unicode::other_spellings(&url_path);
+        for spelling in [url_path.clone()].into_iter().chain(others) {
+            let path = self.locate(host, &spelling);
+            if matches!(path.root, Root::Mount(_))
+                && path::is_hidden(&format!("/{}", path.relative))
+            {
+                break;
+            }
+            if let Some(info) = self.stat(&path).await? {
+                return Ok(Some(Located { url_path, path, info }));
+            }
+        }
+        Ok(None)
     }
 
     pub(super) async fn stat(&self, path: &FilePath) -> Result<Option<FileInfo>, Fault> {

@@ -1,9 +1,12 @@
 //! Serving a folder.
 
+mod decide;
+mod encoded;
 mod headers;
 mod large;
 mod lookup;
 mod page;
+mod platform;
 mod read;
 mod resolve;
 mod rules;
@@ -106,6 +109,9 @@ impl Site {
     pub fn hit(&self, request: &Parts, host: &Arc<dyn Host>) -> Option<Response<Body>> {
         let site = &*self.state;
         let route = Route::of(request, self).ok().filter(|_| is_read(&request.method))?;
+        if route.has_encoded_slash {
+            return None;
+        }
         let address = route.address(site, site.rules_read_host.load(Relaxed));
         let now = site.check_at(host.now());
         site.engine.0.cache.read(|view| {
@@ -115,6 +121,7 @@ impl Site {
                 return None;
             }
             match &page.answer {
+                Answer::File(file) if file.coding_to_undo(request).is_some() => None,
                 Answer::File(file) => {
                     file.reply(request).try_cached(&view, &site.engine.0, host, None)
                 }
@@ -138,7 +145,10 @@ impl Site {
             return allowed_methods(method, ALLOWED_METHODS);
         }
         match Route::of(request, self) {
-            Ok(route) => self.visit(host, files).respond(request, &route).await,
+            Ok(route) => {
+                let route = route.with_destination(request, &self.state.settings);
+                self.visit(host, files).respond(request, &route).await
+            }
             Err(refusal) => refusal.response(method),
         }
     }
@@ -148,7 +158,7 @@ impl Site {
         self.state.generation.fetch_add(1, Relaxed);
     }
 
-    /// Reads the rule files now, and lists their faults by file and line.
+    /// Reads the rule files now, and lists by file and line the faults that keep them out.
     #[doc(hidden)]
     pub async fn check_rules(
         &self,
@@ -174,7 +184,7 @@ impl Site {
     ) -> ControlFlow<()> {
         let encoded = path::encode(url_path);
         let Ok(path) = path::normalise(&encoded) else { return ControlFlow::Continue(()) };
-        let route = Route { host: host_name.unwrap_or_default().into(), path, query: None };
+        let route = Route { host: host_name.unwrap_or_default().into(), path, ..Route::default() };
         self.visit(host, files).preload(&route).await.unwrap_or_else(|fault| {
             tracing::warn!(path = ?url_path, "not preloaded: {fault}");
             ControlFlow::Continue(())

@@ -7,6 +7,7 @@ use http::header::{CONTENT_LENGTH, LOCATION};
 use http::request::Parts;
 use http::{HeaderMap, HeaderValue, Response, StatusCode};
 
+use super::encoded::FileCoding;
 use super::lookup::Located;
 use super::read::FileFacts;
 use super::{FileInfo, RoutePrefix, State};
@@ -55,15 +56,28 @@ pub(super) struct Served {
     pub(super) entry: Arc<Representation>,
     pub(super) file: Option<(Located, Arc<FileFacts>)>,
     pub(super) push: Option<Push>,
+    pub(super) purpose: Purpose,
+    /// Set if the file is stored compressed.
+    pub(super) coding: Option<FileCoding>,
     /// `None` if the entry cannot be kept through a check.
     pub(super) basis: Option<Basis>,
+}
+
+/// Why a file answers a path, which decides whose header rules apply.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Purpose {
+    /// It is what the path means.
+    Asked,
+    /// It is an error page, or the target of a rule such as `/* /index.html 200`.
+    StandIn,
+    /// It is a single-page app's `index.html`, at a path of the app's own routing.
+    Shell,
 }
 
 /// What an entry's headers follow, besides its files and the rules.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Basis {
-    /// How many paths' rules applied. A single-page app's shell has those of two.
-    pub(super) ruled_paths: usize,
+    pub(super) purpose: Purpose,
     pub(super) nested: bool,
 }
 
@@ -81,8 +95,8 @@ pub(super) struct Redirect {
 }
 
 pub(super) enum Destination {
-    /// The same path with a slash at its end. Holds the path, encoded.
-    Folder(String),
+    /// The same path with its trailing slash added or taken away. Holds the path, encoded.
+    OtherSlash(String),
     /// Where a rule says.
     Rule { location: String, keep_query: bool },
 }
@@ -123,7 +137,7 @@ impl Page {
                     + link.map_or(0, |link| link.len() + 2 * ALLOCATION)
             }
             Answer::Redirect(Redirect { to, headers, .. }) => {
-                let (Destination::Folder(location) | Destination::Rule { location, .. }) = to;
+                let (Destination::OtherSlash(location) | Destination::Rule { location, .. }) = to;
                 let values = headers.iter().map(|(name, value)| name.as_str().len() + value.len());
                 location.len() + values.sum::<usize>() + (3 * headers.capacity() + 2) * ALLOCATION
             }
@@ -135,6 +149,10 @@ impl Page {
 impl Served {
     pub(super) fn reply<'a>(&'a self, request: &'a Parts) -> Reply<'a> {
         Reply::new(request, &self.entry, Accepted::of(&request.headers), conditional::evaluate)
+    }
+
+    pub(super) fn coding_to_undo(&self, request: &Parts) -> Option<FileCoding> {
+        self.coding.filter(|coding| !coding.suits(request))
     }
 
     pub(super) fn is_streamed(&self) -> bool {
@@ -149,15 +167,19 @@ impl Redirect {
             Destination::Rule { location, keep_query } => {
                 path::with_query(location, query.filter(|_| *keep_query))
             }
-            Destination::Folder(folder) => {
-                let folder = match request.extensions.get::<RoutePrefix>() {
-                    Some(RoutePrefix(prefix)) => format!("{prefix}{folder}/"),
-                    None if nested => {
-                        format!("./{}/", folder.rsplit('/').next().unwrap_or_default())
-                    }
-                    None => format!("{folder}/"),
+            Destination::OtherSlash(path) => {
+                let (bare, slash, up) = match path.strip_suffix('/') {
+                    Some(bare) => (bare, "", "../"),
+                    None => (path.as_str(), "/", "./"),
                 };
-                path::with_query(&folder, query)
+                let other = match request.extensions.get::<RoutePrefix>() {
+                    Some(RoutePrefix(prefix)) => format!("{prefix}{bare}{slash}"),
+                    None if nested => {
+                        format!("{up}{}{slash}", bare.rsplit('/').next().unwrap_or_default())
+                    }
+                    None => format!("{bare}{slash}"),
+                };
+                path::with_query(&other, query)
             }
         };
         let mut headers = self.headers.clone();

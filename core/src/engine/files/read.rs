@@ -1,15 +1,17 @@
 //! Reading a file once, whole and untorn, however many paths and requests want it.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 use futures_util::TryStreamExt;
 use futures_util::future::BoxFuture;
 use http_body_util::BodyExt;
 
+use super::encoded::FileCoding;
 use super::lookup::Located;
 use super::{FileInfo, FilePath, Visit};
+use crate::coding::Coding;
 use crate::engine::content::{Content, Variant};
 use crate::engine::fault::{Fault, with_causes};
 use crate::engine::item::{ALLOCATION, Item, Key, Loaded};
@@ -40,6 +42,8 @@ pub(in crate::engine) struct FileFacts {
     /// `None` for a file that is streamed, and so never hashed.
     pub(super) content: Option<Content>,
     pub(super) charset: Charset,
+    /// The first coding that it was said to be stored in, and whether it is.
+    pub(super) coding: OnceLock<(Coding, Option<FileCoding>)>,
     /// Whether these facts hold for as long as the file's version does.
     pub(super) lasting: bool,
 }
@@ -90,7 +94,8 @@ impl Visit {
         };
         let lasting = file.info.settled && body.is_some() == fits;
         let content = body.as_ref().map(|body| body.content);
-        let facts = Loaded { about: Arc::new(FileFacts { content, charset, lasting }), body };
+        let about = Arc::new(FileFacts { content, charset, coding: OnceLock::new(), lasting });
+        let facts = Loaded { about, body };
         let mut keep: Vec<_> = facts.body.iter().map(Variant::to_insert).collect();
         keep.extend(lasting.then(|| Item::File(facts.without_body()).under(key)));
         Ok(Product { item: Item::File(facts), keep })

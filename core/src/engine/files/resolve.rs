@@ -1,15 +1,18 @@
-//! Making the entry for a path: rules, then files, then fallbacks.
+//! Making the entry for a path, from what has been decided to answer it.
 
 use std::sync::{Arc, PoisonError};
 
 use bytes::Bytes;
-use http::header::{LINK, LOCATION};
-use http::{HeaderMap, HeaderValue, Response, StatusCode};
+use http::header::{CONTENT_ENCODING, CONTENT_TYPE, LINK};
+use http::{HeaderMap, HeaderValue, StatusCode};
 
 use super::Visit;
+use super::decide::{Decision, Shell};
+use super::encoded::FileCoding;
 use super::headers::{self, Added};
-use super::lookup::{INDEX, Located, Match};
-use super::page::{Answer, Basis, Destination, Page, Push, Redirect, Served};
+use super::lookup::Located;
+use super::page::{Answer, Basis, Destination, Page, Purpose, Push, Redirect, Served};
+use super::platform::PlatformRules;
 use super::read::FileFacts;
 use super::rules::Rules;
 use super::serve::Route;
@@ -18,7 +21,9 @@ use crate::engine::dictionaries::{Family, Place};
 use crate::engine::fault::Fault;
 use crate::engine::item::Loaded;
 use crate::engine::representation::{Payload, Representation};
-use crate::site::rules::{Action, MAX_FILE_SIZE};
+use crate::http::cache_control::Directives;
+use crate::http::fields;
+use crate::site::rules::MAX_FILE_SIZE;
 use crate::site::{media, path, push};
 
 const NOT_FOUND_TEXT: &[u8] = b"404 Not Found\n";
@@ -32,47 +37,22 @@ pub(super) struct Resolution {
     pub(super) before: Option<Arc<Page>>,
 }
 
-enum Decision {
-    File(StatusCode, Located),
-    /// The single-page app's `index.html`, standing in for a path of its own routing.
-    Shell(Located),
-    Redirect(StatusCode, Destination),
-    NotFound,
-}
-
 impl Resolution {
     pub(super) async fn page(&self) -> Result<Loaded<Page>, Fault> {
-        let platform = self.platform_rules(&self.route.path).await?;
-        let decision = match platform.as_ref().and_then(platform_redirect) {
-            Some(redirect) => redirect,
+        let mut platform = self.visit.platform_rules(&self.route.path).await?;
+        let decision = match platform.as_mut().and_then(|platform| platform.redirect.take()) {
+            Some((status, to)) => Decision::Redirect(status, to),
             None => self.decide().await?,
         };
-        let added = self.added(&self.route.path, platform);
+        let asked = self.added(&self.route.path, platform).await?;
         let (answer, body) = match decision {
-            Decision::File(status, file) => self.serve(status, file, &[added]).await?,
-            Decision::Shell(file) => {
-                let index = self.added(&file.url_path, self.platform_rules(&file.url_path).await?);
-                let root = self.added("/", self.platform_rules("/").await?);
-                self.serve(StatusCode::OK, file.clone(), &[index, root]).await?
+            Decision::File(status, file, purpose) => {
+                self.serve(status, file, purpose, asked).await?
             }
-            Decision::Redirect(status, to) => {
-                let headers = headers::with_rules(status, headers::uncached(), &[added]);
-                (Answer::Redirect(Redirect { status, to, headers }), None)
-            }
+            Decision::Redirect(status, to) => (self.redirect(status, to, &asked), None),
             Decision::NotFound => {
                 let body = Variant::identity(Bytes::from_static(NOT_FOUND_TEXT));
-                let status = StatusCode::NOT_FOUND;
-                let headers = headers::with_rules(status, headers::for_plain_text(), &[added]);
-                let entry = Representation::new(status, headers, Payload::Verbatim(body.content));
-                (
-                    Answer::File(Served {
-                        entry: Arc::new(entry),
-                        file: None,
-                        push: None,
-                        basis: None,
-                    }),
-                    Some(body),
-                )
+                (self.not_found(&body, &asked), Some(body))
             }
         };
         let reads_query = self.rules.redirects.in_force.reads_query(&self.route.path);
@@ -81,47 +61,44 @@ impl Resolution {
         Ok(Loaded { about: Arc::new(Page { checked, rules, reads_query, answer }), body })
     }
 
-    async fn decide(&self) -> Result<Decision, Fault> {
-        let (visit, Route { host, path, query }) = (&self.visit, &self.route);
-        let own = visit.find(host, path).await?;
-        let action =
-            self.rules.redirects.in_force.find(host, path, query.as_deref(), own.is_some());
-        let found = match (action, own) {
-            (Some(Action::Redirect { status, location, keep_query }), _) => {
-                Some(Decision::Redirect(status, Destination::Rule { location, keep_query }))
-            }
-            (Some(Action::Rewrite { status, path: target }), _) => visit
-                .find(host, &target)
-                .await?
-                .map(|(Match::File(file) | Match::Folder(file))| Decision::File(status, file)),
-            (None, Some(Match::File(file))) => Some(Decision::File(StatusCode::OK, file)),
-            (None, Some(Match::Folder(_))) => {
-                let folder = Destination::Folder(path::encode(path));
-                Some(Decision::Redirect(StatusCode::PERMANENT_REDIRECT, folder))
-            }
-            (None, None) if self.wants_shell() => {
-                visit.public(host, format!("/{INDEX}")).await?.map(Decision::Shell)
-            }
-            (None, None) => None,
-        };
-        if let Some(decision) = found {
-            return Ok(decision);
+    fn redirect(&self, status: StatusCode, to: Destination, asked: &Added<'_>) -> Answer {
+        let mut headers = asked.applied_to(headers::uncached());
+        headers.remove(CONTENT_ENCODING);
+        // A rule such as `/* / 302` sends a missing script to a page.
+        if let Destination::Rule { location, .. } = &to
+            && media::is_asset(&self.route.path)
+            && !location.split(['?', '#']).next().is_some_and(media::is_asset)
+        {
+            headers::withhold_lifetime(&mut headers);
         }
-        let page = visit.find_not_found_page(host, path).await?;
-        Ok(page.map_or(Decision::NotFound, |page| Decision::File(StatusCode::NOT_FOUND, page)))
+        Answer::Redirect(Redirect { status, to, headers })
     }
 
-    fn wants_shell(&self) -> bool {
-        let (settings, path) = (&self.visit.site.settings, &*self.route.path);
-        let is_asset = media::is_asset(path) || headers::is_immutable(settings, path);
-        settings.spa && !is_asset && !path::is_hidden(path)
+    fn not_found(&self, body: &Variant, asked: &Added<'_>) -> Answer {
+        let (status, own) = (StatusCode::NOT_FOUND, headers::for_plain_text());
+        let mut headers = headers::for_stand_in(asked.applied_to(own.clone()), &own);
+        self.mark_stand_in(status, &mut headers);
+        let entry = Arc::new(Representation::new(status, headers, Payload::Verbatim(body.content)));
+        let purpose = Purpose::StandIn;
+        Answer::File(Served { entry, file: None, push: None, purpose, coding: None, basis: None })
+    }
+
+    /// Keeps caches from holding a stand-in where a file may be at the next deploy.
+    fn mark_stand_in(&self, status: StatusCode, headers: &mut HeaderMap) {
+        if status != StatusCode::OK || media::is_asset(&self.route.path) {
+            headers::withhold_lifetime(headers);
+        }
+        if self.shell() == Shell::ForNavigation {
+            fields::add_vary(headers, "Sec-Fetch-Dest");
+        }
     }
 
     async fn serve(
         &self,
         status: StatusCode,
         file: Located,
-        added: &[Added<'_>],
+        purpose: Purpose,
+        asked: Added<'_>,
     ) -> Result<(Answer, Option<Arc<Variant>>), Fault> {
         let known = self.unchanged(&file);
         let is_unchanged = known.is_some();
@@ -132,18 +109,72 @@ impl Resolution {
         let push = self.push(&file).await?;
         let link = push.as_ref().and_then(|push| push.link.as_ref());
         // A platform's rules have no edition to compare.
-        let by_own_rules = added.iter().all(|added| matches!(added, Added::Rules { .. }));
-        let basis =
-            by_own_rules.then_some(Basis { ruled_paths: added.len(), nested: self.visit.nested });
+        let by_own_rules = matches!(asked, Added::Rules { .. });
+        let basis = by_own_rules.then_some(Basis { purpose, nested: self.visit.nested });
         let kept = basis
             .filter(|_| is_unchanged)
             .and_then(|basis| self.still_right(status, &file, link, basis));
-        let entry = match kept {
-            Some(entry) => entry,
-            None => Arc::new(self.represent(status, &file, &facts, link, added)),
+        let (entry, coding) = match kept {
+            Some(before) => (Arc::clone(&before.entry), before.coding),
+            None => {
+                let (headers, coding) =
+                    self.headers(status, &file, &facts, purpose, &asked).await?;
+                (Arc::new(self.represent(status, &file, &facts, link, headers)), coding)
+            }
         };
         self.visit.task.remember_version(&entry, body.as_ref());
-        Ok((Answer::File(Served { entry, file: Some((file, facts)), push, basis }), body))
+        let file = Some((file, facts));
+        Ok((Answer::File(Served { entry, file, push, purpose, coding, basis }), body))
+    }
+
+    /// The fields that settings and rules give a file, and the coding that it is stored in.
+    async fn headers(
+        &self,
+        status: StatusCode,
+        file: &Located,
+        facts: &FileFacts,
+        purpose: Purpose,
+        asked: &Added<'_>,
+    ) -> Result<(HeaderMap, Option<FileCoding>), Fault> {
+        let settings = &self.visit.site.settings;
+        let defaults = headers::for_file(settings, status, file, facts, self.rules.checked.at);
+        let mut headers = match purpose {
+            Purpose::Asked => asked.applied_to(defaults.clone()),
+            Purpose::Shell => self.with_own_rules(file, &defaults).await?,
+            Purpose::StandIn => {
+                let own = self.with_own_rules(file, &defaults).await?;
+                headers::for_stand_in(asked.applied_to(defaults.clone()), &own)
+            }
+        };
+        // A platform follows a rewrite unseen, and then only the type gives the stand-in away.
+        let is_page_for_asset = headers::is_html(&headers) && media::is_asset(&self.route.path);
+        if purpose != Purpose::Asked || is_page_for_asset {
+            self.mark_stand_in(status, &mut headers);
+        }
+        let coding = self.visit.file_coding(file, facts, headers.get(CONTENT_ENCODING)).await?;
+        if coding.is_none() {
+            headers.remove(CONTENT_ENCODING);
+            return Ok((headers, None));
+        }
+        fields::add_vary(&mut headers, "Accept-Encoding");
+        if headers.get(CONTENT_TYPE) == defaults.get(CONTENT_TYPE) {
+            let name = media::decoded_name(file.name());
+            headers.insert(CONTENT_TYPE, media::content_type(name, facts.charset));
+        }
+        Ok((headers, coding))
+    }
+
+    /// `defaults` under the rules for the paths that name `file` itself.
+    async fn with_own_rules(
+        &self,
+        file: &Located,
+        defaults: &HeaderMap,
+    ) -> Result<HeaderMap, Fault> {
+        let mut added = Vec::new();
+        for path in [Some(&*file.url_path), file.folder_path()].into_iter().flatten() {
+            added.push(self.added(path, self.visit.platform_rules(path).await?).await?);
+        }
+        Ok(headers::with_rules(defaults, &added))
     }
 
     fn represent(
@@ -152,32 +183,31 @@ impl Resolution {
         file: &Located,
         facts: &FileFacts,
         pushed_link: Option<&HeaderValue>,
-        added: &[Added<'_>],
+        mut headers: HeaderMap,
     ) -> Representation {
         let site = &self.visit.site;
         let set_link = {
             let links = site.preload_links.lock().unwrap_or_else(PoisonError::into_inner);
             links.get(&file.url_path).cloned()
         };
-        let own = headers::for_file(&site.settings, status, file, facts, self.rules.checked.at);
-        let mut headers: HeaderMap = headers::with_rules(status, own, added);
         if let Some(link) = set_link.or_else(|| pushed_link.cloned()) {
             headers.append(LINK, link);
         }
         let payload =
             facts.content.map_or(Payload::Streamed { len: file.info.len }, Payload::Cached);
         let Route { host, path: url_path, .. } = &self.route;
-        let family = site.settings.wants_deltas(url_path).then(|| {
+        let immutable = Directives::of_response(&headers).immutable && !headers::is_html(&headers);
+        let family = (immutable || site.settings.wants_deltas(url_path)).then(|| {
             let host = if site.settings.hosts { host } else { "" };
             let place = Place { host, path: &path::encode(url_path), nested: self.visit.nested };
             Family::offer(site.serial, place, status, &mut headers, payload)
         });
-        let mut entry = Representation::new(status, headers, payload);
+        let mut entry = Representation::of_file(status, headers, payload);
         entry.family = family.flatten();
         entry
     }
 
-    /// The outdated entry's representation of an unchanged file, if [`represent`](Self::represent)
+    /// The outdated entry of an unchanged file, if [`represent`](Self::represent)
     /// would only make it again. That is the outcome of nearly every check.
     fn still_right(
         &self,
@@ -185,9 +215,9 @@ impl Resolution {
         file: &Located,
         pushed_link: Option<&HeaderValue>,
         basis: Basis,
-    ) -> Option<Arc<Representation>> {
+    ) -> Option<&Served> {
         let before = self.before.as_ref()?;
-        let Served { entry, push, .. } =
+        let served @ Served { entry, push, .. } =
             before.served().filter(|served| served.basis == Some(basis))?;
         let (then, now) = (before.checked, self.rules.checked);
         let same_rules = before.rules == self.rules.editions();
@@ -195,7 +225,7 @@ impl Resolution {
         let same_links = then.generation == now.generation
             && push.as_ref().and_then(|push| push.link.as_ref()) == pushed_link;
         let same_date = file.info.modified.is_none_or(|modified| modified <= then.at.min(now.at));
-        (entry.status == status && same_rules && same_links && same_date).then(|| Arc::clone(entry))
+        (entry.status == status && same_rules && same_links && same_date).then_some(served)
     }
 
     fn unchanged(&self, file: &Located) -> Option<Arc<FileFacts>> {
@@ -231,24 +261,24 @@ impl Resolution {
         Ok(Some(Push { info, link }))
     }
 
-    async fn platform_rules(&self, url_path: &str) -> Result<Option<Response<()>>, Fault> {
-        let answer = self.visit.files.platform_rules(&path::encode(url_path));
-        answer.await.map_err(|error| Fault::from_io(&error))
-    }
-
-    fn added<'a>(&'a self, path: &'a str, platform: Option<Response<()>>) -> Added<'a> {
-        match platform {
-            Some(answer) => Added::Platform(answer.into_parts().0.headers),
-            None => {
-                Added::Rules { rules: &self.rules.headers.in_force, host: &self.route.host, path }
-            }
+    /// The header rules for `path`, given what the platform has said of it.
+    async fn added<'a>(
+        &'a self,
+        path: &'a str,
+        platform: Option<PlatformRules>,
+    ) -> Result<Added<'a>, Fault> {
+        // A rule for `/contact` means the page at `/contact/`, but `/*.js` means no folder.
+        let alias =
+            path.strip_suffix('/').filter(|bare| !bare.is_empty() && !media::is_asset(bare));
+        let Some(mut platform) = platform else {
+            let (rules, host) = (&*self.rules.headers.in_force, &*self.route.host);
+            return Ok(Added::Rules { rules, host, path, alias });
+        };
+        if let Some(alias) = alias
+            && let Some(more) = self.visit.platform_rules(alias).await?
+        {
+            platform.add_alias(&more.fields);
         }
+        Ok(Added::Platform(platform.fields))
     }
-}
-
-fn platform_redirect(answer: &Response<()>) -> Option<Decision> {
-    let location = answer.headers().get(LOCATION).filter(|_| answer.status().is_redirection())?;
-    let location = location.to_str().ok()?.to_owned();
-    let keep_query = !location.contains('?');
-    Some(Decision::Redirect(answer.status(), Destination::Rule { location, keep_query }))
 }

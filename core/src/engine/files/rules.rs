@@ -9,7 +9,7 @@ use crate::engine::fault::Fault;
 use crate::engine::item::{Item, Key};
 use crate::engine::serial::Serial;
 use crate::engine::task::Product;
-use crate::site::rules::{HeaderRules, MAX_FILE_SIZE, RedirectRules, RuleError};
+use crate::site::rules::{HeaderRules, MAX_FILE_SIZE, Parsed, RedirectRules, Severity};
 
 pub(in crate::engine) struct Rules {
     pub(super) checked: Check,
@@ -21,10 +21,14 @@ pub(in crate::engine) struct Rules {
 pub(super) struct RuleFile<T> {
     pub(super) in_force: Arc<T>,
     edition: Serial,
+    /// Whether the rules in force were read from a file with no malformed line.
+    well_formed: bool,
     /// The version last read, good or not.
     seen: Option<FileInfo>,
-    /// What is wrong with that version.
-    faults: Option<Arc<str>>,
+    /// What is wrong with that version, a fault to a line.
+    faults: Arc<str>,
+    /// Whether those faults kept it from coming into force.
+    refused: bool,
 }
 
 impl Rules {
@@ -38,9 +42,62 @@ impl Rules {
     }
 
     pub(super) fn faults(&self) -> Option<String> {
-        let faults = [&self.headers.faults, &self.redirects.faults];
-        let faults: Vec<&str> = faults.into_iter().filter_map(Option::as_deref).collect();
+        let faults: Vec<_> =
+            [self.headers.refusal(), self.redirects.refusal()].into_iter().flatten().collect();
         (!faults.is_empty()).then(|| faults.join("\n"))
+    }
+}
+
+impl<T> RuleFile<T> {
+    fn refusal(&self) -> Option<&str> {
+        self.refused.then_some(&self.faults)
+    }
+
+    /// The state after reading the version `seen`. An edit that brings a mistake is held back, but
+    /// where there is nothing better to keep, the line is skipped as the platforms skip it.
+    fn after(&self, seen: FileInfo, parsed: Result<Parsed<T>, String>) -> Self {
+        let limit = if self.well_formed { Severity::Malformed } else { Severity::Fatal };
+        let seen = Some(seen);
+        let Parsed { rules, mut errors } = match parsed {
+            Ok(parsed) => parsed,
+            Err(cause) => {
+                return Self { seen, faults: cause.into(), refused: true, ..self.clone() };
+            }
+        };
+        let refused = errors.iter().any(|error| error.severity >= limit);
+        errors.retain(|error| !refused || error.severity >= limit);
+        let faults = errors.iter().map(ToString::to_string).collect::<Vec<_>>().join("\n").into();
+        if refused {
+            return Self { seen, faults, refused, ..self.clone() };
+        }
+        let well_formed = errors.iter().all(|error| error.severity < Severity::Malformed);
+        Self {
+            in_force: Arc::new(rules),
+            edition: Serial::next(),
+            well_formed,
+            seen,
+            faults,
+            refused,
+        }
+    }
+
+    fn log_faults(&self, host: &str) {
+        let folder = if host.is_empty() { "" } else { "/" };
+        for fault in self.faults.lines() {
+            if self.refused {
+                tracing::error!("{host}{folder}{fault} (the last good rules stay in force)");
+            } else {
+                tracing::warn!("{host}{folder}{fault} (skipped)");
+            }
+        }
+    }
+}
+
+/// Not derived, which would ask for rules that can be cloned.
+impl<T> Clone for RuleFile<T> {
+    fn clone(&self) -> Self {
+        let (in_force, faults) = (Arc::clone(&self.in_force), Arc::clone(&self.faults));
+        Self { in_force, seen: self.seen.clone(), faults, ..*self }
     }
 }
 
@@ -63,10 +120,11 @@ impl Visit {
         let before = known().get(&host).cloned();
         let (headers, redirects) =
             before.as_ref().map(|rules| (&rules.headers, &rules.redirects)).unzip();
+        let parse_redirects = |text: &[u8]| RedirectRules::parse(text, self.site.settings.dialect);
         let rules = Arc::new(Rules {
             checked,
             headers: self.rule_file(&host, "_headers", headers, HeaderRules::parse).await?,
-            redirects: self.rule_file(&host, "_redirects", redirects, RedirectRules::parse).await?,
+            redirects: self.rule_file(&host, "_redirects", redirects, parse_redirects).await?,
         });
         self.site.rules_read_host.store(rules.read_host(), Relaxed);
         // Made-up host names have no rule files, and so leave nothing behind.
@@ -84,39 +142,27 @@ impl Visit {
         host: &str,
         name: &str,
         before: Option<&RuleFile<T>>,
-        parse: fn(&[u8]) -> Result<T, Vec<RuleError>>,
+        parse: impl FnOnce(&[u8]) -> Parsed<T>,
     ) -> Result<RuleFile<T>, Fault> {
         let path = FilePath { root: self.root(host), relative: name.to_owned() };
         let Some(info) = self.stat(&path).await? else { return Ok(RuleFile::default()) };
-        let in_force = before.map(|before| Arc::clone(&before.in_force)).unwrap_or_default();
-        let edition = before.map(|before| before.edition).unwrap_or_default();
-        let known_faults = before.and_then(|before| before.faults.clone());
-        if info.settled && before.is_some_and(|before| before.seen.as_ref() == Some(&info)) {
-            return Ok(RuleFile { in_force, edition, seen: Some(info), faults: known_faults });
+        let before = before.cloned().unwrap_or_default();
+        if info.settled && before.seen.as_ref() == Some(&info) {
+            return Ok(before);
         }
         let parsed = if info.len > MAX_FILE_SIZE {
             Err(format!("{name}: the file is larger than {MAX_FILE_SIZE} bytes"))
         } else {
             match self.read(&path, &info, None).await {
-                Ok(text) => parse(&text).map_err(|errors| {
-                    errors.iter().map(RuleError::to_string).collect::<Vec<_>>().join("\n")
-                }),
+                Ok(text) => Ok(parse(&text)),
                 Err(fault @ Fault::Forbidden(_)) => Err(format!("{name}: {fault}")),
                 Err(fault) => return Err(fault),
             }
         };
-        Ok(match parsed {
-            Ok(rules) => {
-                let (in_force, edition) = (Arc::new(rules), Serial::next());
-                RuleFile { in_force, edition, seen: Some(info), faults: None }
-            }
-            Err(faults) => {
-                let folder = if host.is_empty() { "" } else { "/" };
-                for fault in faults.lines().filter(|_| known_faults.as_deref() != Some(&faults)) {
-                    tracing::error!("{host}{folder}{fault} (the last good rules stay in force)");
-                }
-                RuleFile { in_force, edition, seen: Some(info), faults: Some(faults.into()) }
-            }
-        })
+        let now = before.after(info, parsed);
+        if now.faults != before.faults {
+            now.log_faults(host);
+        }
+        Ok(now)
     }
 }

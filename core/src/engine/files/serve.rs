@@ -6,7 +6,9 @@ use std::ops::ControlFlow;
 use http::request::Parts;
 use http::{Method, Response, StatusCode};
 
-use super::page::{Answer, Page, Served};
+use super::decide::Shell;
+use super::encoded;
+use super::page::{Answer, Page, Purpose, Served};
 use super::resolve::Resolution;
 use super::{ALLOWED_METHODS, Site, State, Visit};
 use crate::body::Body;
@@ -19,7 +21,8 @@ use crate::engine::request::{Target, allowed_methods};
 use crate::engine::task::{MAX_ATTEMPTS, Product, Role};
 use crate::engine::variants::{self, Supply};
 use crate::host::Urgency;
-use crate::site::path;
+use crate::settings::Settings;
+use crate::site::path::{self, BadPath};
 
 /// The codings that browsers ask for.
 const PRELOADED_CODINGS: [Coding; 2] = [Coding::Brotli, Coding::Gzip];
@@ -27,19 +30,38 @@ const PRELOADED_CODINGS: [Coding; 2] = [Coding::Brotli, Coding::Gzip];
 const PRELOAD_OVERHEAD: u64 = 8 * 1024;
 
 /// The parts of a request that choose its entry.
+#[derive(Default)]
 pub(super) struct Route<'a> {
     pub(super) host: Cow<'a, str>,
     /// Decoded and normalised.
     pub(super) path: Cow<'a, str>,
     pub(super) query: Option<Cow<'a, str>>,
+    /// Whether `path` holds a `%2F`. That names no file, but may be a route of an app.
+    pub(super) has_encoded_slash: bool,
+    /// Whether a browser is opening as a page a path that would otherwise not get the app's shell.
+    pub(super) navigation: bool,
 }
 
 impl<'a> Route<'a> {
     pub(super) fn of(request: &'a Parts, site: &Site) -> Result<Self, Refusal> {
         let host = Target::of(request, !site.nested)?.host;
-        let path = path::normalise(request.uri.path())
-            .map_err(|cause| Refusal::new(StatusCode::BAD_REQUEST, cause))?;
-        Ok(Self { host, path, query: request.uri.query().map(Cow::Borrowed) })
+        let (path, has_encoded_slash) = match path::normalise(request.uri.path()) {
+            Err(BadPath::EncodedSlash) => {
+                (path::normalise_keeping_encoded_slashes(request.uri.path()).map(Cow::Owned), true)
+            }
+            path => (path, false),
+        };
+        let path = path.map_err(|cause| Refusal::new(StatusCode::BAD_REQUEST, cause))?;
+        let query = request.uri.query().map(Cow::Borrowed);
+        Ok(Self { host, path, query, has_encoded_slash, navigation: false })
+    }
+
+    /// Takes in `Sec-Fetch-Dest`. A hit can do without, since the 404 that it avoids is never kept.
+    pub(super) fn with_destination(self, request: &Parts, settings: &Settings) -> Self {
+        let destination = request.headers.get("sec-fetch-dest");
+        let navigation = destination.is_some_and(|value| value == "document" || value == "iframe")
+            && Shell::at(&self.path, settings) == Shell::ForNavigation;
+        Self { navigation, ..self }
     }
 
     /// Hosts share entries unless they have their own folders or rules.
@@ -54,6 +76,8 @@ impl<'a> Route<'a> {
             host: owned(&self.host),
             path: owned(&self.path),
             query: self.query.as_ref().map(owned),
+            has_encoded_slash: self.has_encoded_slash,
+            navigation: self.navigation,
         }
     }
 }
@@ -83,6 +107,13 @@ impl Visit {
         status: &mut CacheStatus,
     ) -> Result<Response<Body>, Fault> {
         let page = self.page(route, recheck, status).await?;
+        let is_app = |served: &Served| {
+            served.purpose != Purpose::Asked && served.entry.status == StatusCode::OK
+        };
+        if route.has_encoded_slash && !page.about.served().is_some_and(is_app) {
+            let refusal = Refusal::new(StatusCode::BAD_REQUEST, BadPath::EncodedSlash);
+            return Ok(refusal.response(&request.method));
+        }
         if request.method == Method::OPTIONS {
             return Ok(options(&page.about));
         }
@@ -90,8 +121,22 @@ impl Visit {
             Answer::Redirect(redirect) => return Ok(redirect.response(request, self.nested)),
             Answer::File(served) => served,
         };
+        let Some(coding) = served.coding_to_undo(request) else {
+            return self.send(request, served, &page, status).await;
+        };
+        let response = self.send(&encoded::for_whole(request), served, &page, status).await?;
+        self.decoded(&request.method, response, coding).await
+    }
+
+    async fn send(
+        &self,
+        request: &Parts,
+        served: &Served,
+        page: &Loaded<Page>,
+        status: &mut CacheStatus,
+    ) -> Result<Response<Body>, Fault> {
         let reply = served.reply(request);
-        if let Some(supply) = self.supply(served, &page) {
+        if let Some(supply) = self.supply(served, page) {
             match reply.complete(&self.task, supply, status).await {
                 Err(Fault::NoRoom) => {}
                 result => return result,
@@ -116,7 +161,12 @@ impl Visit {
         let rules = self.rules(&route.host).await?;
         let query =
             route.query.as_ref().filter(|_| rules.redirects.in_force.reads_query(&route.path));
-        let selector = query.map(|query| Digest::of(query.as_bytes()));
+        let selector = (query.is_some() || route.navigation).then(|| {
+            Digest::of_parts(|sink| {
+                sink(&[u8::from(route.navigation)]);
+                sink(query.map_or(&[], |query| query.as_bytes()));
+            })
+        });
         let key = Address { selector, ..route.address(&self.site, rules.read_host()) }.to_key();
         let before = match self.task.engine.cache.peek(&key) {
             Some(Item::Page(page)) => Some(page.about),

@@ -33,6 +33,12 @@ pub trait Files: Send + Sync + 'static {
         let _ = url_path;
         Box::pin(std::future::ready(Ok(None)))
     }
+
+    /// Whether any `Cache-Control` from [`platform_rules`](Self::platform_rules) is a rule's.
+    #[doc(hidden)]
+    fn omits_default_cache_control(&self) -> bool {
+        false
+    }
 }
 
 /// Where a file is.

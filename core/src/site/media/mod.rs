@@ -8,6 +8,8 @@ mod tests;
 
 pub(crate) use charset::Charset;
 
+const APPLE: &str = "apple-app-site-association";
+
 /// A media type, and for text the same with its charset, both ready to be sent.
 struct Known {
     bare: &'static str,
@@ -26,6 +28,9 @@ const fn binary(bare: &'static str) -> Known {
 
 /// The types that the web is made of, and those that `mime_guess` lacks or has wrong.
 fn known(file_path: &str) -> Option<Known> {
+    if let Some(known) = well_known(file_path) {
+        return Some(known);
+    }
     Some(match extension(file_path)?.to_ascii_lowercase().as_str() {
         "html" | "htm" => text!("text/html"),
         "css" => text!("text/css"),
@@ -40,7 +45,7 @@ fn known(file_path: &str) -> Option<Known> {
         "xml" => text!("application/xml"),
         "rss" => text!("application/rss+xml"),
         "atom" => text!("application/atom+xml"),
-        "svg" => text!("image/svg+xml"),
+        "svg" | "svgz" => text!("image/svg+xml"),
         "txt" => text!("text/plain"),
         "md" | "markdown" => text!("text/markdown"),
         "csv" => text!("text/csv"),
@@ -71,10 +76,28 @@ fn known(file_path: &str) -> Option<Known> {
         "mp3" => binary("audio/mpeg"),
         "pdf" => binary("application/pdf"),
         "zip" => binary("application/zip"),
-        // An .svgz file is gzip data, which a browser cannot read under the type of SVG.
-        "gz" | "tgz" | "svgz" => binary("application/gzip"),
+        "gz" | "tgz" => binary("application/gzip"),
         "zst" => binary("application/zstd"),
         "bin" | "br" => binary("application/octet-stream"),
+        _ => return None,
+    })
+}
+
+/// Files whose specifications fix both a name with no extension and a type.
+fn well_known(file_path: &str) -> Option<Known> {
+    let name = file_path.strip_prefix("/.well-known/");
+    Some(match name.or_else(|| file_path.strip_prefix('/').filter(|name| *name == APPLE))? {
+        APPLE
+        | "matrix/client"
+        | "matrix/server"
+        | "nodeinfo"
+        | "oauth-authorization-server"
+        | "openid-configuration"
+        | "webauthn" => binary("application/json"),
+        "atproto-did" => text!("text/plain"),
+        "host-meta" => binary("application/xrd+xml"),
+        "traffic-advice" => binary("application/trafficadvice+json"),
+        "webfinger" => binary("application/jrd+json"),
         _ => return None,
     })
 }
@@ -111,6 +134,45 @@ pub(crate) fn content_type(file_path: &str, charset: Charset) -> HeaderValue {
             name => HeaderValue::from_static(name.unwrap_or("application/octet-stream")),
         },
     }
+}
+
+/// Whether a server that goes by extensions might give this file that type, bare of parameters.
+pub(crate) fn is_usual_type(file_path: &str, media_type: &str) -> bool {
+    let Some(extension) = extension(file_path) else { return false };
+    let elsewhere = match extension.to_ascii_lowercase().as_str() {
+        "js" | "mjs" => "application/javascript",
+        "cjs" => "application/node",
+        "jsx" => "text/jsx",
+        "ts" | "mts" => "video/mp2t",
+        "yaml" | "yml" => "text/yaml",
+        "ico" => "image/vnd.microsoft.icon",
+        _ => "",
+    };
+    media_type == elsewhere || essence(file_path) == Some(media_type)
+}
+
+/// Whether a file's name says that it is an SVG image, stored as gzip.
+pub(crate) fn is_svgz(file_path: &str) -> bool {
+    extension(file_path).is_some_and(|extension| extension.eq_ignore_ascii_case("svgz"))
+}
+
+/// The name of what a compressed file holds: `a.wasm` for `a.wasm.br`.
+pub(crate) fn decoded_name(file_path: &str) -> &str {
+    let is_coding = |found: &str| ["br", "gz", "zst"].iter().any(|e| e.eq_ignore_ascii_case(found));
+    file_path.rsplit_once('.').filter(|(_, end)| is_coding(end)).map_or(file_path, |(name, _)| name)
+}
+
+/// Whether a file of this type [is compressible](is_compressible), or only trying can tell.
+pub(crate) fn is_worth_trying(content_type: &[u8]) -> bool {
+    const TYPES: [&str; 5] = [
+        "application/octet-stream",
+        "application/vnd.mapbox-vector-tile",
+        "application/x-msdownload",
+        "application/x-protobuf",
+        "model/",
+    ];
+    is_compressible(content_type)
+        || TYPES.iter().any(|start| content_type.starts_with(start.as_bytes()))
 }
 
 /// Whether a file's [`Charset`] has a bearing on its [`content_type`].

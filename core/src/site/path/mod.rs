@@ -56,6 +56,11 @@ pub(crate) fn normalise(raw_uri_path: &str) -> Result<Cow<'_, str>, BadPath> {
     Ok(Cow::Owned(path))
 }
 
+/// As [`normalise`], but an encoded slash stays in its segment, spelled `%2F`.
+pub(crate) fn normalise_keeping_encoded_slashes(raw_uri_path: &str) -> Result<String, BadPath> {
+    normalise(&raw_uri_path.replace("%2F", "%252F").replace("%2f", "%252F")).map(Cow::into_owned)
+}
+
 /// One pass that recognises nearly every real path as already normal.
 fn is_plain(path: &str) -> bool {
     path.starts_with('/')

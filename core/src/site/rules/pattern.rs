@@ -2,8 +2,9 @@
 
 use percent_encoding::percent_decode_str;
 
+use super::lines::{LineError, Severity};
 use super::template::placeholder;
-use crate::site::path;
+use crate::site::{path, unicode};
 
 /// In the path, and again in the host.
 const MAX_WILDCARDS: usize = 12;
@@ -30,19 +31,20 @@ enum Token {
 }
 
 impl Pattern {
-    pub(super) fn parse(written: &str) -> Result<Self, String> {
+    pub(super) fn parse(written: &str) -> Result<Self, LineError> {
         let (host, route) = match path::split_absolute(written) {
             Some((_, host, "")) => (Some(parse_host(host)?), "/"),
             Some((_, host, route)) => (Some(parse_host(host)?), route),
             None => (None, written),
         };
         if route.contains(['?', '#']) {
-            return Err(format!(
+            let cause = format!(
                 "{written:?} has a query or fragment, which a path never matches; \
                  in _redirects, write a query as in `/store id=:id /blog/:id`"
-            ));
+            );
+            return Err(LineError(Severity::Unsupported, cause));
         } else if !route.starts_with('/') {
-            return Err(format!("{written:?} must start with / or https://"));
+            return Err(format!("{written:?} must start with / or https://").into());
         }
         let mut route = route.to_owned();
         while route.contains("//") {
@@ -51,7 +53,7 @@ impl Pattern {
         let pattern = Self { host, path: tokenise(&route, b'/')? };
         let names: Vec<_> = pattern.names().filter(|&name| name != "splat").collect();
         match names.iter().enumerate().find(|(at, name)| names[..*at].contains(name)) {
-            Some((_, name)) => Err(format!("the placeholder :{name} appears twice")),
+            Some((_, name)) => Err(format!("the placeholder :{name} appears twice").into()),
             None => Ok(pattern),
         }
     }
@@ -67,6 +69,15 @@ impl Pattern {
             Token::Placeholder { name, .. } => Some(name.as_str()),
             Token::Splat => Some("splat"),
         })
+    }
+
+    /// The names that stand for the rest of a path, be it any depth or the last segment.
+    pub(super) fn open_ends(&self) -> impl Iterator<Item = &str> {
+        let last = match self.path.last() {
+            Some(Token::Placeholder { name, .. }) => Some(name.as_str()),
+            _ => None,
+        };
+        last.into_iter().chain(self.path.contains(&Token::Splat).then_some("splat"))
     }
 
     /// The text that every matching path starts with.
@@ -135,7 +146,7 @@ fn tokenise(written: &str, delimiter: u8) -> Result<Vec<Token>, String> {
             let (literal, after) = rest.split_at(wildcard.map_or(rest.len(), |(at, _)| at));
             let literal = percent_decode_str(literal).decode_utf8();
             let literal = literal.map_err(|_| format!("{written:?} is not UTF-8 once decoded"))?;
-            tokens.push(Token::Literal(literal.into_owned()));
+            tokens.push(Token::Literal(unicode::composed(&literal).into_owned()));
             rest = after;
         }
     }

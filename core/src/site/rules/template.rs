@@ -40,6 +40,10 @@ impl Template {
         self.pieces.first().map(|(text, _)| text.as_str())
     }
 
+    pub(super) fn uses(&self, name: &str) -> bool {
+        self.pieces.iter().any(|(_, used)| used == name)
+    }
+
     pub(super) fn expand(&self, captures: &[(&str, &str)], encode: fn(&str) -> String) -> String {
         let mut expanded = String::new();
         for (text, name) in &self.pieces {

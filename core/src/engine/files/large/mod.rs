@@ -33,6 +33,8 @@ use crate::time::Timestamp;
 const BLOCK: usize = 128 << 10;
 /// A gibibyte, compressed.
 const MAX_BLOCKS: usize = 8192;
+/// How much of a file shows whether it compresses, in blocks.
+const TRIAL_BLOCKS: usize = 32;
 /// What a download holds, or a compression besides its encoder.
 const BUFFERS: u64 = 2 * BLOCK as u64;
 /// Further clients get the file as it is.
@@ -107,7 +109,7 @@ impl Visit {
             && entry.status == StatusCode::OK
             && !entry.codings.is_empty()
             && !entry.private
-            && media::is_compressible(media_type.as_bytes());
+            && media::is_worth_trying(media_type.as_bytes());
         let large = Large::new(self, file, reply.coding_for_large_file().filter(|_| suitable)?);
         match engine.cache.get(&large.key()) {
             Some(Item::Blocks(blocks)) => {
@@ -183,7 +185,9 @@ impl Large {
         while let Some((hash, block)) = press.next().await.ok()? {
             blocks.len += block.len() as u64;
             blocks.hashes.push(hash);
-            if blocks.len > limit {
+            // An archive under an unknown name is not worth compressing to its end.
+            let futile = blocks.hashes.len() == TRIAL_BLOCKS && blocks.len > press.taken / 50 * 49;
+            if blocks.len > limit || futile {
                 return Some(Item::NotBefore(Timestamp::NEVER));
             }
             task.write_stored(StoreKey::new(Kind::Block, hash.as_bytes()), block).await.ok()?;

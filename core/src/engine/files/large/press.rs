@@ -21,6 +21,8 @@ pub(super) struct Press {
     /// `None` once the file has ended.
     encoder: Option<Encoder>,
     coded: Vec<u8>,
+    /// How many bytes of the file have gone into the encoder.
+    pub(super) taken: u64,
 }
 
 impl Press {
@@ -32,6 +34,7 @@ impl Press {
             plain: Vec::new(),
             encoder: Some(Encoder::for_stream(*coding)),
             coded: Vec::new(),
+            taken: 0,
         }
     }
 
@@ -46,6 +49,7 @@ impl Press {
                 self.plain.extend_from_slice(&chunk);
             }
             let (input, mut coded) = (take_block(&mut self.plain), std::mem::take(&mut self.coded));
+            self.taken += input.len() as u64;
             let step = move || {
                 encoder.write(&input, &mut coded)?;
                 if input.len() == BLOCK {

@@ -4,7 +4,9 @@ use std::collections::HashSet;
 
 use http::StatusCode;
 
-use super::{RuleError, read_lines};
+use super::Dialect;
+use super::lines::{LineError, Parsed, Severity, read_lines, words};
+use crate::site::unicode;
 use rule::Rule;
 
 mod query;
@@ -21,7 +23,8 @@ pub(crate) enum Action {
     /// Send the client elsewhere. `location` is encoded, and its host is never captured text.
     Redirect { status: StatusCode, location: String, keep_query: bool },
     /// Answer with the file at another path, which is normalised and not hidden.
-    Rewrite { status: StatusCode, path: String },
+    /// `catch_all` if that one file answers for any number of paths.
+    Rewrite { status: StatusCode, path: String, catch_all: bool },
 }
 
 /// The rules of a `_redirects` file.
@@ -44,15 +47,16 @@ struct Request<'a> {
 }
 
 impl RedirectRules {
-    pub(crate) fn parse(bytes: &[u8]) -> Result<Self, Vec<RuleError>> {
+    pub(crate) fn parse(bytes: &[u8], dialect: Dialect) -> Parsed<Self> {
         let mut rules = Vec::new();
-        read_lines("_redirects", bytes, |line| {
+        let errors = read_lines("_redirects", bytes, |number, line| {
             if rules.len() == MAX_RULES {
-                return Err(format!("there are more than {MAX_RULES} rules"));
+                let cause = format!("there are more than {MAX_RULES} rules");
+                return Err(LineError(Severity::Fatal, cause));
             }
-            rules.push(Rule::parse(line)?);
+            rules.push(Rule::parse(number, line, dialect).map_err(|error| weigh(error, line))?);
             Ok(())
-        })?;
+        });
 
         // Where `/a/` has a rule of its own, an earlier rule for `/a` leaves it alone, and so
         // the other way round.
@@ -62,11 +66,12 @@ impl RedirectRules {
             rule.slash_matters =
                 slashed.contains(&rule.from) || exact.contains(&rule.from.with_trailing_slash());
         }
-        Ok(Self {
+        let rules = Self {
             reading_query: (0..rules.len()).filter(|&at| rules[at].reads_query()).collect(),
             reads_host: rules.iter().any(|rule| rule.from.reads_host()),
             rules,
-        })
+        };
+        Parsed { rules, errors }
     }
 
     /// Whether the outcome of [`Self::find`] can depend on the host.
@@ -79,6 +84,7 @@ impl RedirectRules {
         if self.reading_query.is_empty() {
             return false;
         }
+        let path = &*unicode::composed(path);
         let twin = twin(path);
         let mut patterns = self.reading_query.iter().map(|&at| &self.rules[at].from);
         patterns.any(|from| from.matches_path(path) || from.matches_path(&twin))
@@ -95,11 +101,25 @@ impl RedirectRules {
         if self.rules.is_empty() {
             return None;
         }
+        let path = &*unicode::composed(path);
         let query = query.filter(|_| self.reads_query(path)).unwrap_or_default();
         let query = query::Parameters::parse(query);
         let request = Request { host, path, twin: &twin(path), query, file_exists };
         self.rules.iter().find_map(|rule| rule.apply(&request))
     }
+}
+
+/// Makes the fault of a line fatal if the line looks meant to keep visitors out.
+fn weigh(error: LineError, line: &str) -> LineError {
+    let restricts = |word: &str| {
+        word.to_ascii_lowercase().starts_with("role=")
+            || matches!(word.trim_end_matches('!'), "401" | "403" | "451")
+            || matches!(word, "404!" | "410!")
+    };
+    if words(line).any(restricts) {
+        return LineError(Severity::Fatal, format!("{}; the rule restricts access", error.1));
+    }
+    error
 }
 
 fn twin(path: &str) -> String {

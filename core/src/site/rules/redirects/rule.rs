@@ -1,13 +1,16 @@
 //! One line of `_redirects`: `FROM [key=value ...] TO [STATUS[!]]`.
 
+use std::sync::Once;
+
 use http::StatusCode;
 
 use super::query::{Condition, Parameters};
 use super::target::Target;
 use super::{Action, Request, twin};
 use crate::site::path;
+use crate::site::rules::Dialect;
+use crate::site::rules::lines::{LineError, Severity, check_length, words};
 use crate::site::rules::pattern::{Captures, Pattern};
-use crate::site::rules::words;
 
 const MAX_CONDITIONS: usize = 16;
 
@@ -19,37 +22,70 @@ pub(super) struct Rule {
     conditions: Vec<Condition>,
     to: Target,
     status: StatusCode,
-    forced: bool,
+    precedence: Precedence,
+    line: usize,
+    /// Guards the warning that the rule hides a file.
+    warned: Once,
+}
+
+/// Which answers a path that has both a rule and a file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Precedence {
+    /// The rule, as its `!` demands.
+    Forced,
+    /// The rule, as on Cloudflare.
+    Rule,
+    /// The file, as on Netlify.
+    File,
 }
 
 impl Rule {
-    pub(super) fn parse(line: &str) -> Result<Self, String> {
+    pub(super) fn parse(number: usize, line: &str, dialect: Dialect) -> Result<Self, LineError> {
+        check_length(line)?;
         let mut words = words(line).peekable();
-        let from = Pattern::parse(words.next().unwrap_or_default())?;
+        let written = words.next().unwrap_or_default();
+        // Cloudflare drops a query or fragment. On Netlify, whose mark is a `!`, they never match.
+        let is_netlifys = dialect == Dialect::Netlify || words.clone().any(|w| w.ends_with('!'));
+        let cut = written.find(['?', '#']).filter(|_| !is_netlifys);
+        let source = &written[..cut.unwrap_or(written.len())];
+        let slash = if source.contains("://") { "" } else { "/" };
+        let from = Pattern::parse(&format!("{slash}{source}"))?;
         let mut conditions = Vec::new();
         while let Some(condition) = words.peek().and_then(|word| Condition::parse(word)) {
             conditions.push(condition);
             words.next();
         }
         if conditions.len() > MAX_CONDITIONS {
-            return Err(format!("the rule has more than {MAX_CONDITIONS} query conditions"));
+            return Err(format!("the rule has more than {MAX_CONDITIONS} query conditions").into());
         }
         let is_status = |word: &&str| word.trim_end_matches('!').parse::<u16>().is_ok();
         let to = words.next_if(|word| !is_status(word));
         let to = to.ok_or("the rule has no target; write it as `/old /new 301`")?;
-        let (status, forced) = parse_status(words.next_if(is_status).unwrap_or("302"))?;
+        let default = if dialect == Dialect::Netlify { "301" } else { "302" };
+        let (status, forced) = parse_status(words.next_if(is_status).unwrap_or(default))?;
         if let Some(extra) = words.next() {
             return Err(match extra.split_once('=') {
-                Some((name, _)) if !name.contains('/') => {
-                    format!("conditions on {name:?} are not supported, only those on the query")
-                }
-                _ => format!("unexpected {extra:?}; a rule reads `/old /new 301`, a space is %20"),
+                Some((name, _)) if !name.contains('/') => LineError(
+                    Severity::Unsupported,
+                    format!("conditions on {name:?} are not supported, only those on the query"),
+                ),
+                _ => format!("unexpected {extra:?}; a rule reads `/old /new 301`, a space is %20")
+                    .into(),
             });
         }
         let names: Vec<_> =
             from.names().chain(conditions.iter().filter_map(Condition::name)).collect();
         let to = Target::parse(to, &names, !status.is_redirection())?;
-        Ok(Self { from, slash_matters: false, conditions, to, status, forced })
+        // Cut down to `/`, a rule for `/?p=7` or `/#/about` must not take the home page away.
+        let outranks_files =
+            dialect == Dialect::Cloudflare && status.is_redirection() && cut.is_none();
+        let precedence = match (forced, outranks_files) {
+            (true, _) => Precedence::Forced,
+            (false, true) => Precedence::Rule,
+            (false, false) => Precedence::File,
+        };
+        let (line, warned) = (number, Once::new());
+        Ok(Self { from, slash_matters: false, conditions, to, status, precedence, line, warned })
     }
 
     pub(super) fn reads_query(&self) -> bool {
@@ -58,9 +94,12 @@ impl Rule {
 
     pub(super) fn apply(&self, request: &Request<'_>) -> Option<Action> {
         let Request { host, path, twin, ref query, file_exists } = *request;
+        if file_exists && self.precedence == Precedence::File {
+            return None;
+        }
         // Netlify lets a file shadow a rule and ignores trailing slashes; Cloudflare does neither.
         // So a match that only Netlify would make is shadowed as it would be there.
-        let shadowed = file_exists && !self.forced;
+        let shadowed = file_exists && self.precedence != Precedence::Forced;
         let captures = self.captures(host, path, query).or_else(|| {
             if shadowed || self.slash_matters { None } else { self.captures(host, twin, query) }
         })?;
@@ -69,12 +108,19 @@ impl Rule {
 
         if !status.is_redirection() {
             let path = path::normalise(&route).ok()?.into_owned();
-            let applies = !shadowed && !path::is_hidden(&path);
-            return applies.then_some(Action::Rewrite { status, path });
+            let catch_all = self.from.open_ends().any(|name| !self.to.path.uses(name));
+            return (!path::is_hidden(&path)).then_some(Action::Rewrite {
+                status,
+                path,
+                catch_all,
+            });
         }
         let query = self.to.query.expand(&captures, path::encode_value);
         if self.would_loop(request, &route, &query) {
             return None;
+        }
+        if shadowed && !self.reads_query() {
+            self.warn_of_hiding(path);
         }
         let fragment = self.to.fragment.expand(&captures, path::encode);
         Some(Action::Redirect {
@@ -82,6 +128,16 @@ impl Rule {
             location: format!("{}{route}{query}{fragment}", self.to.origin),
             keep_query: query.is_empty() && !self.reads_query(),
         })
+    }
+
+    fn warn_of_hiding(&self, path: &str) {
+        self.warned.call_once(|| {
+            tracing::warn!(
+                "_redirects:{}: the rule hides the file at {path:?}, as on Cloudflare; \
+                 with --rules netlify, files win",
+                self.line
+            );
+        });
     }
 
     fn captures<'a>(
@@ -119,7 +175,7 @@ impl Rule {
     }
 }
 
-fn parse_status(word: &str) -> Result<(StatusCode, bool), String> {
+fn parse_status(word: &str) -> Result<(StatusCode, bool), LineError> {
     let code = word.trim_end_matches('!');
     let is_supported = |status: &StatusCode| {
         matches!(status.as_u16(), 301..=303 | 307 | 308 | 200 | 403 | 404 | 410 | 451 | 500 | 503)

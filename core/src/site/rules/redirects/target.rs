@@ -1,6 +1,7 @@
 //! Where a rule leads. The parts of the URL are kept apart, so that a capture stays in its own.
 
 use crate::site::path;
+use crate::site::rules::lines::{LineError, Severity};
 use crate::site::rules::template::{Template, placeholder};
 
 #[derive(Debug)]
@@ -15,11 +16,12 @@ pub(super) struct Target {
 }
 
 impl Target {
-    pub(super) fn parse(written: &str, names: &[&str], rewrite: bool) -> Result<Self, String> {
+    pub(super) fn parse(written: &str, names: &[&str], rewrite: bool) -> Result<Self, LineError> {
+        let unsupported = |cause| Err(LineError(Severity::Unsupported, cause));
         let url = path::encode_written(written);
         let (origin, rest) = match path::split_absolute(&url) {
             Some(_) if rewrite => {
-                return Err(format!(
+                return unsupported(format!(
                     "proxying to {written:?} is not supported; \
                      name a path on this site, or redirect with 301 or 302"
                 ));
@@ -28,12 +30,19 @@ impl Target {
                 (format!("{scheme}{}", authority.to_ascii_lowercase()), rest.to_owned())
             }
             Some(_) => {
-                return Err(format!("the host of {written:?} must be ASCII, without placeholders"));
+                return unsupported(format!(
+                    "the host of {written:?} must be ASCII, without placeholders"
+                ));
+            }
+            None if rewrite && url.starts_with("/.netlify/") => {
+                return unsupported(format!("{written:?} is a service of Netlify's, not a file"));
             }
             None if url.starts_with('/') && !url.starts_with("//") => (String::new(), url),
             // Netlify takes `/* index.html 200`.
             None if rewrite && !url.contains("//") => (String::new(), format!("/{url}")),
-            None => return Err(format!("the target {written:?} must start with / or https://")),
+            None => {
+                return Err(format!("the target {written:?} must start with / or https://").into());
+            }
         };
         let (rest, fragment) = rest.split_at(rest.find('#').unwrap_or(rest.len()));
         let (route, query) = rest.split_at(rest.find('?').unwrap_or(rest.len()));

@@ -5,16 +5,20 @@ use crate::testing::{check, test};
 const FILE: bool = true;
 const NO_FILE: bool = false;
 
+fn parse(file: &str) -> Parsed<RedirectRules> {
+    RedirectRules::parse(file.as_bytes(), Dialect::Cloudflare)
+}
+
 /// The outcome for a URL on `site.test`, as `STATUS TARGET` or `none`.
 fn outcome(file: &str, url: &str, file_exists: bool) -> String {
     let (route, query) = url.split_once('?').map_or((url, None), |(r, q)| (r, Some(q)));
-    let rules = RedirectRules::parse(file.as_bytes()).unwrap();
+    let rules = parse(file).rules;
     match rules.find("site.test", route, query, file_exists) {
         Some(Action::Redirect { status, location, keep_query }) => {
             let location = path::with_query(&location, query.filter(|_| keep_query));
             format!("{} {location}", status.as_u16())
         }
-        Some(Action::Rewrite { status, path }) => format!("{} {path}", status.as_u16()),
+        Some(Action::Rewrite { status, path, .. }) => format!("{} {path}", status.as_u16()),
         None => "none".to_owned(),
     }
 }
@@ -88,9 +92,9 @@ fn conditions_read_the_query() {
         (file, "/store", NO_FILE, "none"),
         ("/ old=:id /?new=:id", "/?old=1", FILE, "302 /?new=1"),
     ]);
-    let rules = RedirectRules::parse(file.as_bytes()).unwrap();
+    let rules = parse(file).rules;
     assert!(rules.reads_query("/store/") && !rules.reads_query("/blog") && !rules.reads_host());
-    assert!(RedirectRules::parse(b"https://a.test/* /").unwrap().reads_host());
+    assert!(parse("https://a.test/* /").rules.reads_host());
 }
 
 #[test]
@@ -98,9 +102,8 @@ fn names_what_is_wrong() {
     for (file, cause) in [
         ("/a", "no target"),
         ("/a 410", "no target"),
-        ("a /b", "must start with /"),
         ("/a //b.test", "must start with /"),
-        ("/a?x=1 /b", "has a query"),
+        ("/a?x=1 /b 301!", "has a query"),
         ("/a /b 304", "status 304"),
         ("/a /b c", "unexpected \"c\""),
         ("/a /b 302 Country=nz", "\"Country\" are not supported"),
@@ -113,14 +116,56 @@ fn names_what_is_wrong() {
         ("/a /.env 200", "never served"),
         (&"/a /b\n".repeat(MAX_RULES + 1), "_redirects:10001: there are more"),
     ] {
-        let error = RedirectRules::parse(file.as_bytes()).unwrap_err()[0].to_string();
+        let error = parse(file).errors[0].to_string();
         assert!(error.starts_with("_redirects:") && error.contains(cause), "{error}");
     }
 }
 
 #[test]
+fn a_source_is_read_as_cloudflare_reads_it_but_spares_files() {
+    expect(&[
+        ("old /new", "/old", NO_FILE, "302 /new"),
+        ("/a.php?page=1 /b", "/a.php", NO_FILE, "302 /b"),
+        ("/a#top /b", "/a", NO_FILE, "302 /b"),
+        ("/?p=7 /post 301", "/", FILE, "none"),
+        ("/caf%C3%A9/* /no.html 403!", "/cafe\u{301}/a", FILE, "403 /no.html"),
+        ("/cafe\u{301}/* /no.html 403!", "/café/a", FILE, "403 /no.html"),
+    ]);
+}
+
+#[test]
+fn only_a_line_that_restricts_access_is_fatal() {
+    for (line, severity) in [
+        ("/ /de/ 302 Language=de", Severity::Unsupported),
+        ("/* /de/404.html 404 Language=de", Severity::Unsupported),
+        ("/api/* /.netlify/functions/:splat 200!", Severity::Unsupported),
+        ("/a /b 999", Severity::Malformed),
+        ("/admin/* 200! Role=admin", Severity::Fatal),
+        ("/admin/* /login 401!", Severity::Fatal),
+        ("/drafts/* 404!", Severity::Fatal),
+        ("/* /blocked.html 451! Country=aq", Severity::Fatal),
+    ] {
+        assert_eq!(parse(line).errors[0].severity, severity, "{line}");
+    }
+}
+
+#[test]
+fn a_rewrite_that_drops_the_end_of_the_path_catches_all() {
+    for (line, expected) in [
+        ("/* /index.html 200", true),
+        ("/:lang/* /:lang/index.html 200", true),
+        ("/v/:id /item.html 200", true),
+        ("/:version/* /:splat 200", false),
+        ("/v/a /b 200", false),
+    ] {
+        let action = parse(line).rules.find("h", "/v/a", None, NO_FILE);
+        assert!(matches!(action, Some(Action::Rewrite { catch_all, .. }) if catch_all == expected));
+    }
+}
+
+#[test]
 fn captures_never_choose_the_host() {
-    let rules = RedirectRules::parse(b"/q to=:to /:to\n/p* /:splat").unwrap();
+    let rules = parse("/q to=:to /:to\n/p* /:splat").rules;
     check(1000, r"(/|\\|\.|@|:|a|é|%09|%2f|%0a){0,8}", |text| {
         let route = format!("/p{text}");
         let by_path = path::normalise(&route).ok().and_then(|p| rules.find("h", &p, None, false));
@@ -137,7 +182,7 @@ fn captures_never_choose_the_host() {
 fn any_rule_that_parses_gives_a_usable_action() {
     let line = r"/(\*|/|:a|é|%){0,3} (k=:b )?/(/|:a|:b|:splat|é|%|\.|\?|#){0,4}( 200| 301!)?";
     check(2000, (line, "/(é|é/|%){0,3}"), |(line, route)| {
-        let Ok(rules) = RedirectRules::parse(line.as_bytes()) else { return };
+        let rules = parse(&line).rules;
         match rules.find("h", &route, Some("k=%2F."), false) {
             Some(Action::Redirect { location, .. }) => assert!(location.is_ascii()),
             Some(Action::Rewrite { path: file, .. }) => {

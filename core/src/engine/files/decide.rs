@@ -1,0 +1,87 @@
+//! What answers a path: rules, then files, then fallbacks.
+
+use http::StatusCode;
+
+use super::headers;
+use super::lookup::{Located, Match};
+use super::page::{Destination, Purpose};
+use super::resolve::Resolution;
+use super::serve::Route;
+use crate::engine::fault::Fault;
+use crate::settings::Settings;
+use crate::site::rules::Action;
+use crate::site::{media, path};
+
+pub(super) enum Decision {
+    File(StatusCode, Located, Purpose),
+    Redirect(StatusCode, Destination),
+    NotFound,
+}
+
+/// When a single-page app's shell answers for a missing path.
+#[derive(PartialEq, Eq)]
+pub(super) enum Shell {
+    Never,
+    /// The path ends like a file, so only the request can tell a route from a missing script.
+    ForNavigation,
+    Always,
+}
+
+impl Shell {
+    pub(super) fn at(path: &str, settings: &Settings) -> Self {
+        if !settings.spa || headers::is_immutable(settings, path) || path::is_hidden(path) {
+            Self::Never
+        } else if media::is_asset(path) {
+            Self::ForNavigation
+        } else {
+            Self::Always
+        }
+    }
+}
+
+impl Resolution {
+    pub(super) async fn decide(&self) -> Result<Decision, Fault> {
+        let (visit, Route { host, path, query, .. }) = (&self.visit, &self.route);
+        let own = visit.find(host, path).await?;
+        let action =
+            self.rules.redirects.in_force.find(host, path, query.as_deref(), own.is_some());
+        let found = match (action, own) {
+            (Some(Action::Redirect { status, location, keep_query }), _) => {
+                Some(Decision::Redirect(status, Destination::Rule { location, keep_query }))
+            }
+            (Some(Action::Rewrite { status, path: target, catch_all }), _) => {
+                let stands_in = catch_all || status != StatusCode::OK;
+                let purpose = if stands_in { Purpose::StandIn } else { Purpose::Asked };
+                let found = visit.find(host, &target).await?;
+                found.map(|found| Decision::File(status, found.into_file(), purpose))
+            }
+            (None, Some(Match::File(file))) => {
+                Some(Decision::File(StatusCode::OK, file, Purpose::Asked))
+            }
+            (None, Some(Match::OtherSlash(_))) => {
+                let destination = Destination::OtherSlash(path::encode(path));
+                Some(Decision::Redirect(StatusCode::PERMANENT_REDIRECT, destination))
+            }
+            (None, None) if self.wants_shell() => {
+                let index = visit.find_index(host, "").await?;
+                index.map(|index| Decision::File(StatusCode::OK, index, Purpose::Shell))
+            }
+            (None, None) => None,
+        };
+        if let Some(decision) = found {
+            return Ok(decision);
+        }
+        Ok(match visit.find_not_found_page(host, path).await? {
+            Some(page) => Decision::File(StatusCode::NOT_FOUND, page, Purpose::StandIn),
+            None => Decision::NotFound,
+        })
+    }
+
+    fn wants_shell(&self) -> bool {
+        self.route.navigation || self.shell() == Shell::Always
+    }
+
+    pub(super) fn shell(&self) -> Shell {
+        Shell::at(&self.route.path, &self.visit.site.settings)
+    }
+}
