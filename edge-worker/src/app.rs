@@ -82,6 +82,10 @@ impl App {
     fn new(env: &Env) -> Result<Self, String> {
         let vars = Vars::of(env);
         let settings = vars.settings().map_err(|error| error.to_string())?;
+        Internet::check(&settings)?;
+        for warning in settings.warnings() {
+            tracing::warn!("{warning}");
+        }
         let engine = Engine::new(&settings);
         let latest = Rc::new(RefCell::new(env.clone()));
         let source = match settings.origin() {

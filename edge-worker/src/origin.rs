@@ -1,7 +1,7 @@
 //! The origin, reached through the global `fetch`.
 
 use futures_util::future::BoxFuture;
-use hotpress_core::{Body, BoxError, Origin};
+use hotpress_core::{Body, BoxError, Origin, Settings};
 use http::{Method, Request, Response};
 use wasm_bindgen::{JsCast, JsValue};
 use worker::js_sys::global;
@@ -13,6 +13,17 @@ use crate::js::{self, body};
 
 /// Holds the request that uploads belong to.
 pub(crate) struct Internet(pub(crate) Invocation);
+
+impl Internet {
+    /// Refuses an origin that `fetch` cannot reach.
+    pub(crate) fn check(settings: &Settings) -> Result<(), &'static str> {
+        match settings.origin_socket() {
+            Some(_) => Err("HOTPRESS_ORIGIN names a Unix socket, which a Worker cannot reach; \
+                            give a URL. For example: https://origin.example.com"),
+            None => Ok(()),
+        }
+    }
+}
 
 impl Origin for Internet {
     fn fetch(

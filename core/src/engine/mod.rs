@@ -42,7 +42,7 @@ pub use self::fault::plain;
 use self::files::LargeFiles;
 pub use self::files::{FileInfo, FilePath, Files, Root, RoutePrefix, Site};
 use self::item::{Item, Key};
-pub use self::proxy::{Origin, Peer, Proxy};
+pub use self::proxy::{ConnectionRefused, ExpectContinue, Origin, Peer, Proxy, is_repeatable};
 pub use self::purge::{Purge, PurgeError};
 use self::reply::RecentHeads;
 use self::room::Room;

@@ -42,20 +42,53 @@ impl SiteNames<'_> {
         if names(self.authority) {
             return Some(path);
         }
-        let origin = self.origin?;
-        let within = path_within(origin, &path)?;
-        names(origin.authority()?.as_str()).then(|| within.to_owned())
+        path_on(self.origin?, url)
     }
 }
 
-/// The path by which a client of the gateway reaches `url`, if that is on the origin.
-pub(crate) fn path_within<'a>(origin: &Uri, url: &'a str) -> Option<&'a str> {
-    let base = origin.path().trim_end_matches('/');
-    let root = format!("{}://{}", origin.scheme_str()?, origin.authority()?);
-    let path = url.strip_prefix(&root).unwrap_or(url).strip_prefix(base)?;
-    // A browser reads `//x` and `/\x` as the host x.
-    let second = path.strip_prefix('/')?.bytes().next();
-    (!matches!(second, Some(b'/' | b'\\' | b'\t'))).then_some(path)
+/// The path by which a client of the gateway reaches `reference`, if that is on the origin.
+/// Either scheme will do: an application that is told of the client's TLS joins `https` to its own
+/// name.
+pub(crate) fn path_on(origin: &Uri, reference: &str) -> Option<String> {
+    let path = match split_authority(reference) {
+        Some((authority, rest)) => {
+            is_same_server(origin.authority()?.as_str(), authority).then_some(rest)
+        }
+        None => reference.starts_with('/').then_some(reference),
+    };
+    without_base(origin, path?)
+}
+
+/// `path`, which may have a query and a fragment, without the path of the origin's URL.
+pub(crate) fn without_base(origin: &Uri, path: &str) -> Option<String> {
+    let rest = path.strip_prefix(origin.path().trim_end_matches('/'))?;
+    match rest.as_bytes() {
+        // A browser reads `//x` and `/\x` as the host x.
+        [b'/', b'/' | b'\\' | b'\t', ..] => None,
+        [b'/', ..] => Some(rest.to_owned()),
+        [] | [b'?' | b'#', ..] => Some(format!("/{rest}")),
+        _ => None,
+    }
+}
+
+/// The authority of a web URL, with or without its scheme, and all that follows it.
+pub(crate) fn split_authority(url: &str) -> Option<(&str, &str)> {
+    let (scheme, rest) = url.split_once("//")?;
+    let is_web = ["", "http:", "https:"].iter().any(|web| scheme.eq_ignore_ascii_case(web));
+    is_web.then(|| rest.split_at(rest.find(['/', '?', '#']).unwrap_or(rest.len())))
+}
+
+/// Whether two authorities differ at most in spelling. The names of loopback are one name.
+pub(crate) fn is_same_server(one: &str, other: &str) -> bool {
+    fn loopback_port(authority: &str) -> Option<&str> {
+        let port = ["localhost", "127.0.0.1", "[::1]"]
+            .iter()
+            .find_map(|name| authority.strip_prefix(name));
+        port.filter(|port| port.starts_with(':'))
+    }
+    let (one, other) = (without_default_port(one), without_default_port(other));
+    one.eq_ignore_ascii_case(other)
+        || loopback_port(one).is_some_and(|port| loopback_port(other) == Some(port))
 }
 
 /// `uri` with another path and query. `None` if it is a bare authority, as for CONNECT.
@@ -118,6 +151,26 @@ mod tests {
         ] {
             let resolved = site.resolve("/a/b/page", reference.as_bytes());
             assert_eq!(resolved.as_ref().map(PathAndQuery::as_str), expected, "{reference}");
+        }
+    }
+
+    #[test]
+    fn a_reference_to_the_origin_becomes_a_path_however_it_is_spelled() {
+        let origin = Uri::from_static("http://localhost:3000/app/");
+        for (reference, expected) in [
+            ("https://localhost:3000/app/dir/", Some("/dir/")),
+            ("HTTP://LocalHost:3000/app/x?y#z", Some("/x?y#z")),
+            ("//127.0.0.1:3000/app/x", Some("/x")),
+            ("/app?next=//x", Some("/?next=//x")),
+            ("/app", Some("/")),
+            ("/apple", None),
+            ("app/x", None),
+            ("/app//other.example", None),
+            ("http://localhost:30001/app/x", None),
+            ("http://localhost:3000@other.example/app/x", None),
+            ("ftp://localhost:3000/app/x", None),
+        ] {
+            assert_eq!(path_on(&origin, reference).as_deref(), expected, "{reference}");
         }
     }
 }

@@ -1,8 +1,10 @@
 //! The settings that both adapters share, and the one parser for them.
 
+mod origin;
 mod table;
 mod token;
 mod values;
+mod warnings;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,6 +12,7 @@ use std::time::Duration;
 use http::{HeaderValue, Uri};
 use ipnet::IpNet;
 
+use self::origin::OriginKind;
 pub use self::table::{Form, Scope, Setting};
 pub use self::token::AdminToken;
 pub use self::values::{parse_duration, parse_size, parse_switch, parse_timeout};
@@ -44,10 +47,11 @@ pub struct Settings {
     pub(crate) mounts: Vec<Mount>,
 
     pub(crate) origin: Option<Uri>,
+    origin_kind: OriginKind,
     pub(crate) origin_timeout: Duration,
     pub(crate) default_ttl: Option<Duration>,
     pub(crate) trusted_proxies: Vec<IpNet>,
-    pub(crate) preserve_host: bool,
+    preserve_host: Option<bool>,
     pub(crate) compress_private: bool,
     pub(crate) esi: bool,
 }
@@ -78,10 +82,11 @@ impl Default for Settings {
             hosts: false,
             mounts: Vec::new(),
             origin: None,
+            origin_kind: OriginKind::default(),
             origin_timeout: Duration::from_secs(30),
             default_ttl: None,
             trusted_proxies: Vec::new(),
-            preserve_host: false,
+            preserve_host: None,
             compress_private: true,
             esi: false,
         }
@@ -122,9 +127,24 @@ impl Settings {
         self.immutable.iter().chain(&self.deltas).any(|glob| glob.matches(url_path))
     }
 
-    /// The server to stand in front of, if `origin` is set.
+    /// The server to stand in front of, if `origin` is set. An address is given as an `http` URL,
+    /// and a Unix socket as `http://localhost/`.
     pub fn origin(&self) -> Option<&Uri> {
         self.origin.as_ref()
+    }
+
+    /// The path of the origin's socket, if it was named as `unix:PATH`.
+    pub fn origin_socket(&self) -> Option<&str> {
+        match &self.origin_kind {
+            OriginKind::Socket(path) => Some(path),
+            OriginKind::Url | OriginKind::Address => None,
+        }
+    }
+
+    /// Whether the origin is sent the client's `Host`, and not its own.
+    #[doc(hidden)]
+    pub fn preserves_host(&self) -> bool {
+        self.preserve_host.unwrap_or(self.origin_kind != OriginKind::Url)
     }
 
     /// Whether each host name has a sub-folder of its own.
@@ -192,7 +212,9 @@ mod tests {
 
     #[test]
     fn a_refused_origin_does_not_echo_its_password() {
-        let error = Settings::default().set("origin", "http://me:secret@app").unwrap_err();
-        assert!(!error.to_string().contains("secret"), "{error}");
+        for origin in ["http://me:secret@app", "me:secret@app:3000"] {
+            let error = Settings::default().set("origin", origin).unwrap_err();
+            assert!(!error.to_string().contains("secret"), "{error}");
+        }
     }
 }

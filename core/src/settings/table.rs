@@ -1,6 +1,6 @@
 //! Every shared setting: its name, its help and its parser.
 
-use super::{SettingError, Settings, values};
+use super::{SettingError, Settings, origin, values};
 
 /// One setting, described well enough to build a command line from.
 #[derive(Debug)]
@@ -224,12 +224,16 @@ static TABLE: &[Setting] = &[
     Setting {
         name: "origin",
         form: Form::Value,
-        placeholder: "URL",
+        placeholder: "ORIGIN",
         scope: Scope::Proxy,
-        help: "The server to stand in front of",
+        help: "Your app's address (PORT, HOST:PORT or unix:PATH), or a site's URL",
         default: None,
-        example: "http://127.0.0.1:3000",
-        parse: |settings, text| values::origin(text).map(|url| settings.origin = Some(url)),
+        example: "localhost:3000",
+        parse: |settings, text| {
+            let (url, kind) = origin::parse(text)?;
+            (settings.origin, settings.origin_kind) = (Some(url), kind);
+            Ok(())
+        },
     },
     Setting {
         name: "origin-timeout",
@@ -272,10 +276,12 @@ static TABLE: &[Setting] = &[
         form: Form::Switch,
         placeholder: "BOOL",
         scope: Scope::Proxy,
-        help: "Send the origin the client's Host instead of its own",
-        default: Some("false"),
+        help: "Send the origin the client's Host; unset, an address gets it and a URL its own",
+        default: None,
         example: "true",
-        parse: |settings, text| values::parse_switch(text).map(|on| settings.preserve_host = on),
+        parse: |settings, text| {
+            values::parse_switch(text).map(|on| settings.preserve_host = Some(on))
+        },
     },
     Setting {
         name: "compress-private",

@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
-use http::{HeaderValue, Uri};
+use http::HeaderValue;
 use ipnet::IpNet;
 
 use super::Mount;
@@ -106,23 +106,6 @@ pub(super) fn mount(text: &str) -> Result<Mount, String> {
     Ok(Mount { route: route.trim_end_matches('/').to_owned(), target: target.into() })
 }
 
-pub(super) fn origin(text: &str) -> Result<Uri, String> {
-    let url: Uri = text.parse().map_err(|error| format!("it is not a URL ({error})"))?;
-    match (url.scheme_str(), url.authority()) {
-        (Some("http" | "https"), Some(authority)) if authority.as_str().contains('@') => {
-            Err("it must not hold a user name or password".into())
-        }
-        (Some("http" | "https"), Some(_)) if url.query().is_some() => {
-            Err("it must not have a query".into())
-        }
-        (Some("http" | "https"), Some(authority)) if !authority.host().is_empty() => {
-            let bad_port = authority.port_u16().is_none() && authority.host() != authority.as_str();
-            if bad_port { Err("its port must be from 1 to 65535".into()) } else { Ok(url) }
-        }
-        _ => Err("it must start with http:// or https:// and a host".into()),
-    }
-}
-
 pub(super) fn networks(text: &str) -> Result<Vec<IpNet>, String> {
     let network = |text: &str| text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
     let networks: Result<_, _> = text.split(',').map(str::trim).map(network).collect();
@@ -133,6 +116,7 @@ pub(super) fn networks(text: &str) -> Result<Vec<IpNet>, String> {
 pub(super) fn without_credentials(text: &str) -> String {
     match (text.split_once("://"), text.rsplit_once('@')) {
         (Some((scheme, _)), Some((_, rest))) => format!("{scheme}://***@{rest}"),
+        (None, Some((user, rest))) if user.contains(':') => format!("***@{rest}"),
         _ => text.to_owned(),
     }
 }
@@ -164,15 +148,5 @@ mod tests {
     #[test]
     fn a_whole_number_of_bytes_is_read_exactly() {
         check(256, 0..1u64 << 50, |bytes| assert_eq!(parse_size(&bytes.to_string()), Ok(bytes)));
-    }
-
-    #[test]
-    fn an_origin_is_a_scheme_a_host_and_perhaps_a_path() {
-        for good in ["http://app", "HTTPS://app:8443/base/", "http://[::1]:3000"] {
-            assert!(origin(good).is_ok(), "{good}");
-        }
-        for bad in ["app:3000", "ftp://app", "http://app?x", "http://app:99999", "/path", ""] {
-            assert!(origin(bad).is_err(), "{bad}");
-        }
     }
 }

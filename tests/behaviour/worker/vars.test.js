@@ -36,3 +36,15 @@ test("with neither assets nor an origin, the 500 names both", async (t) => {
   assert.equal(response.status, 500);
   assert.match(await response.text(), /ASSETS.*HOTPRESS_ORIGIN/);
 });
+
+test("a Unix socket is refused as the origin", async (t) => {
+  const response = await fetch((await start(t, { vars: { HOTPRESS_ORIGIN: "unix:app.sock" } })).url);
+  assert.equal(response.status, 500);
+  assert.match(await response.text(), /HOTPRESS_ORIGIN names a Unix socket.*URL/);
+});
+
+test("a size without its unit gets a warning", async (t) => {
+  const { url, logs } = await start(t, { dir, vars: { HOTPRESS_CACHE_SIZE: 256 } });
+  await fetch(url);
+  await until(() => logs().includes("256MiB"));
+});

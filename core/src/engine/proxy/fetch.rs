@@ -1,7 +1,10 @@
 //! One request to the origin, within the time allowed.
 
+use std::future::pending;
+use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
 
 use http::header::{CONTENT_LENGTH, TRANSFER_ENCODING};
 use http::request::Parts;
@@ -9,7 +12,7 @@ use http::{Request, Response, StatusCode};
 use http_body::Body as _;
 use http_body_util::BodyExt;
 
-use super::{Exchange, forward};
+use super::{ConnectionRefused, Exchange, forward, rewrite};
 use crate::body::{Body, BoxError};
 use crate::coding::Coding;
 use crate::engine::fault::{Fault, with_causes};
@@ -18,6 +21,15 @@ use crate::time::Timestamp;
 
 /// The most header lines that a response may have. It keeps a header map far from its own limit.
 pub(super) const MAX_RESPONSE_FIELDS: usize = 1024;
+/// The time between tries at an origin that refuses connections.
+const RECONNECT_INTERVAL: Duration = Duration::from_millis(100);
+
+/// An extension of a request for which a stale response may stand in. That is better at once than
+/// a fresh one after the origin's restart.
+#[derive(Clone, Copy)]
+pub(super) struct HasFallback;
+
+type Answer = Result<Response<Body>, BoxError>;
 
 impl Exchange {
     pub(super) async fn fetch(&self, head: Parts, body: Body) -> Result<Response<Body>, Fault> {
@@ -56,17 +68,15 @@ impl Exchange {
             }) {
                 return Err(Fault::BadResponse("it has a compressing Transfer-Encoding".into()));
             }
-            forward::inbound(origin, &mut response);
+            self.proxy.health.note_answer(&self.outbound, response.status());
+            forward::inbound(&mut response);
+            rewrite::for_client(origin, &self.outbound, response.headers_mut());
         }
         Ok(response)
     }
 
     /// The time runs from the last byte sent, so that a long upload is not cut off.
-    async fn fetch_in_time(
-        &self,
-        head: Parts,
-        mut body: Body,
-    ) -> Result<Result<Response<Body>, BoxError>, Fault> {
+    async fn fetch_in_time(&self, head: Parts, mut body: Body) -> Result<Answer, Fault> {
         let host = &self.task.host;
         let last_sent = Arc::new(AtomicU64::new(host.now().as_millis()));
         let upload_failed = Arc::new(AtomicBool::new(false));
@@ -77,16 +87,42 @@ impl Exchange {
                 body.inspect_frame(move |_| last_sent.store(host.now().as_millis(), Relaxed));
             body = Body::new(watched.inspect_err(move |_| failed.store(true, Relaxed)));
         }
-        let mut answer = self.origin.fetch(Request::from_parts(head, body));
+        let timeout = self.proxy.settings.origin_timeout;
+        let mut answer = pin!(self.fetch_across_restart(Request::from_parts(head, body)));
         loop {
             let since = last_sent.load(Relaxed);
-            let deadline = Timestamp::from_millis(since) + self.proxy.settings.origin_timeout;
+            let deadline = Timestamp::from_millis(since) + timeout;
             match host.until(deadline, &mut answer).await {
                 Some(Err(_)) if upload_failed.load(Relaxed) => return Err(Fault::BadUpload),
                 Some(answer) => return Ok(answer),
-                None if last_sent.load(Relaxed) == since => return Err(Fault::TimedOut),
+                None if last_sent.load(Relaxed) == since => {
+                    self.proxy.health.note_timeout(timeout);
+                    return Err(Fault::TimedOut);
+                }
                 None => {}
             }
+        }
+    }
+
+    /// Tries again while the origin may be restarting. No part of a refused request has been sent,
+    /// so this is safe for every method.
+    async fn fetch_across_restart(&self, mut request: Request<Body>) -> Answer {
+        let host = &self.task.host;
+        let has_fallback = request.extensions().get::<HasFallback>().is_some();
+        let mut own_limit = None;
+        loop {
+            let refused = match self.origin.fetch(request).await {
+                Ok(response) => return Ok(response),
+                Err(error) => error.downcast::<ConnectionRefused>()?,
+            };
+            let now = host.now();
+            // Short of the timeout, so that the failure is reported with its cause.
+            let own_limit = *own_limit.get_or_insert(now + self.proxy.settings.origin_timeout / 2);
+            if now >= self.proxy.health.note_refusal(now).min(own_limit) || has_fallback {
+                return Err(refused);
+            }
+            request = refused.into_request();
+            host.until(now + RECONNECT_INTERVAL, pending::<()>()).await;
         }
     }
 }

@@ -1,27 +1,38 @@
 //! What changes in a message as it passes through (RFC 9110 §7.6).
 
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::time::Duration;
+
 use http::header::{
-    ACCEPT_ENCODING, CONNECTION, COOKIE, EXPECT, HOST, LOCATION, MAX_FORWARDS, TE,
+    ACCEPT_ENCODING, CONNECTION, CONTENT_LENGTH, COOKIE, EXPECT, HOST, MAX_FORWARDS, TE,
     TRANSFER_ENCODING, UPGRADE, VIA,
 };
 use http::request::Parts;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, Response, StatusCode, Uri, Version};
+use http_body::Body as _;
+use http_body_util::BodyExt;
 
-use super::{Peer, State, claims};
+use super::{ExpectContinue, Peer, State, claims};
 use crate::body::Body;
 use crate::coding::{Accepted, Coding};
-use crate::engine::fault::Refusal;
+use crate::engine::fault::{Fault, Refusal};
 use crate::engine::request::{Target, allowed_methods, is_read};
 use crate::http::{etag, fields, surrogate, url};
 
 const ALLOWED_METHODS: &str = "GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS";
 /// A request that has been through this many hotpress gateways is going round in a circle.
 const MAX_HOPS: usize = 8;
+/// How long an upload is held back for an origin that ignores `Expect`. It is as long as curl waits.
+const CONTINUE_TIMEOUT: Duration = Duration::from_secs(1);
+
+/// RFC 8586.
+static CDN_LOOP: HeaderName = HeaderName::from_static("cdn-loop");
 
 /// Whether the origin may get this field with another value than the client gave it.
 pub(super) fn is_rewritten(name: &HeaderName) -> bool {
     matches!(*name, HOST | VIA | CONNECTION | UPGRADE | TE | EXPECT)
         || name == surrogate::CAPABILITY
+        || name == CDN_LOOP
         || claims::is_claim(name)
 }
 
@@ -41,6 +52,32 @@ pub(super) fn answer_here(proxy: &State, request: &Parts) -> Option<Response<Bod
 fn max_forwards(request: &Parts) -> Option<u64> {
     let value = request.headers.get(MAX_FORWARDS).filter(|_| request.method == Method::OPTIONS)?;
     value.to_str().ok()?.parse().ok()
+}
+
+/// HTTP/2 needs no field to announce a body, where the cache and an HTTP/1.1 origin go by one.
+/// Gives a read that has a body the field that it would have had in HTTP/1.1.
+pub(super) async fn declare_body(
+    proxy: &State,
+    request: &mut Parts,
+    mut body: Body,
+) -> Result<Body, Refusal> {
+    let may_be_undeclared = proxy.is_gateway()
+        && request.version >= Version::HTTP_2
+        && is_read(&request.method)
+        && !body.is_end_stream()
+        && !request.headers.contains_key(CONTENT_LENGTH);
+    if !may_be_undeclared {
+        return Ok(body);
+    }
+    // Some clients end every request with an empty frame.
+    while let Some(frame) = body.frame().await {
+        let frame = frame.map_err(|_| Refusal::new(StatusCode::BAD_REQUEST, Fault::BadUpload))?;
+        if let Some(chunk) = frame.into_data().ok().filter(|chunk| !chunk.is_empty()) {
+            fields::set(&mut request.headers, &TRANSFER_ENCODING, "chunked");
+            return Ok(body.after(chunk));
+        }
+    }
+    Ok(Body::empty())
 }
 
 /// The request as the origin should get it.
@@ -65,10 +102,19 @@ pub(super) fn outbound(
         remove_hop_fields(&mut outbound.headers);
         join_cookies(&mut outbound.headers);
         add_via(&mut outbound.headers, request.version)?;
+        if let Some(instance) = proxy.instance_id.filter(|_| is_read(&request.method)) {
+            add_loop_token(&mut outbound.headers, instance, target)?;
+        }
+        if request.version >= Version::HTTP_11
+            && fields::has_token(&request.headers, &EXPECT, "100-continue")
+        {
+            let timeout = CONTINUE_TIMEOUT.min(proxy.settings.origin_timeout / 2);
+            outbound.extensions.insert(ExpectContinue { timeout });
+        }
         surrogate::announce(&mut outbound.headers);
         claims::restate(&mut outbound.headers, proxy, request, target, peer);
         let own_host = origin.authority().map_or("", |authority| authority.as_str());
-        let preserved = proxy.settings.preserve_host && !target.authority.is_empty();
+        let preserved = proxy.settings.preserves_host() && !target.authority.is_empty();
         let host = if preserved { target.authority } else { own_host };
         fields::set(&mut outbound.headers, &HOST, &host.to_ascii_lowercase());
         // Unless it is told, an HTTP/1.1 client takes a GET of unknown length to have no body.
@@ -143,10 +189,33 @@ fn join_cookies(headers: &mut HeaderMap) {
 
 fn add_via(headers: &mut HeaderMap, version: Version) -> Result<(), Refusal> {
     if fields::list(headers, &VIA).filter(|hop| hop.ends_with(b" hotpress")).count() >= MAX_HOPS {
-        return Err(Refusal::new(StatusCode::LOOP_DETECTED, "the origin leads back to this proxy"));
+        return Err(loop_detected());
     }
     headers.append(VIA, via(version));
     Ok(())
+}
+
+/// A read that comes back would wait for its own response, and never reach [`MAX_HOPS`]. The token
+/// covers the URL, so that an app may pass a request's fields on when it fetches another page.
+fn add_loop_token(
+    headers: &mut HeaderMap,
+    instance: u64,
+    target: &Target<'_>,
+) -> Result<(), Refusal> {
+    let mut hasher = DefaultHasher::new();
+    (instance, &target.host, target.path_and_query).hash(&mut hasher);
+    let token = format!("hotpress-{:016x}", hasher.finish());
+    if fields::has_token(headers, &CDN_LOOP, &token) {
+        return Err(loop_detected());
+    }
+    if let Ok(token) = HeaderValue::try_from(token) {
+        headers.append(&CDN_LOOP, token);
+    }
+    Ok(())
+}
+
+fn loop_detected() -> Refusal {
+    Refusal::new(StatusCode::LOOP_DETECTED, "the origin leads back to this proxy")
 }
 
 /// One spelling for all the `Accept-Encoding` values that share an entry.
@@ -162,7 +231,7 @@ fn normal_codings(headers: &HeaderMap) -> String {
 }
 
 /// Readies the origin's response for a client of the gateway.
-pub(super) fn inbound(origin: &Uri, response: &mut Response<Body>) {
+pub(super) fn inbound(response: &mut Response<Body>) {
     let (switching, version) =
         (response.status() == StatusCode::SWITCHING_PROTOCOLS, response.version());
     *response.version_mut() = Version::default();
@@ -173,13 +242,6 @@ pub(super) fn inbound(origin: &Uri, response: &mut Response<Body>) {
         fields::remove_hop_by_hop(headers)
     }
     headers.append(VIA, via(version));
-    // The origin's own name is of no use to the client.
-    let location = headers.get(LOCATION).and_then(|location| location.to_str().ok());
-    if let Some(path) =
-        location.and_then(|location| url::path_within(origin, location)).map(str::to_owned)
-    {
-        fields::set(headers, &LOCATION, &path);
-    }
 }
 
 fn via(version: Version) -> HeaderValue {

@@ -6,9 +6,11 @@ mod esi;
 mod fetch;
 mod fill;
 mod forward;
+mod health;
 mod invalidation;
 mod lookup;
 mod pass;
+mod rewrite;
 mod serve;
 mod source;
 mod stored;
@@ -24,7 +26,7 @@ use http::{Request, Response};
 pub(super) use self::esi::Document;
 pub(super) use self::lookup::Varies;
 use self::lookup::{Locator, Treatment};
-pub use self::source::{Origin, Peer};
+pub use self::source::{ConnectionRefused, ExpectContinue, Origin, Peer, is_repeatable};
 pub(super) use self::stored::Stored;
 pub(super) use self::unshared::Unshared;
 use super::Engine;
@@ -55,6 +57,8 @@ struct State {
     engine: Engine,
     serial: u64,
     settings: Settings,
+    health: Arc<health::Health>,
+    instance_id: Option<u64>,
     stores: bool,
     compresses: bool,
     key: Option<Arc<KeyFn>>,
@@ -81,6 +85,8 @@ impl Proxy {
             engine: engine.clone(),
             serial: engine.serial(),
             settings: settings.clone(),
+            health: Arc::default(),
+            instance_id: None,
             stores: true,
             compresses: true,
             key: None,
@@ -103,6 +109,13 @@ impl Proxy {
     #[must_use]
     pub fn with_key(self, key: impl Fn(&Parts) -> String + Send + Sync + 'static) -> Self {
         self.changed(|state| state.key = Some(Arc::new(key)))
+    }
+
+    /// Lets a gateway know a request of its own that comes back to it. `id` should be random.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_instance_id(self, id: u64) -> Self {
+        self.changed(|state| state.instance_id = Some(id))
     }
 
     /// Reuses a response that states no lifetime for this long.
@@ -153,11 +166,15 @@ impl Proxy {
         host: &Arc<dyn Host>,
         origin: &Arc<dyn Origin>,
     ) -> Response<Body> {
-        let (request, body) = request.into_parts();
+        let (mut request, body) = request.into_parts();
         let proxy = Arc::clone(&self.0);
         if let Some(response) = forward::answer_here(&proxy, &request) {
             return response;
         }
+        let body = match forward::declare_body(&proxy, &mut request, body).await {
+            Ok(body) => body,
+            Err(refusal) => return refusal.response(&request.method),
+        };
         match Exchange::new(&proxy, &request, peer, host, origin) {
             Ok(exchange) if proxy.settings.esi => {
                 Box::pin(esi::respond(exchange, &request, peer, body)).await

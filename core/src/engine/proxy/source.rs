@@ -1,10 +1,14 @@
 //! How a [`Proxy`](super::Proxy) reaches the program behind it.
 
 use std::net::IpAddr;
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 use http::{Request, Response};
+use http_body::Body as _;
 
+use super::lookup::overrides_method;
 use crate::body::{Body, BoxError};
 
 /// An HTTP server or a tower service.
@@ -16,6 +20,42 @@ pub trait Origin: Send + Sync + 'static {
     /// cut short. The core does the timing out, by dropping the future.
     fn fetch(&self, request: Request<Body>)
     -> BoxFuture<'static, Result<Response<Body>, BoxError>>;
+}
+
+/// Whether `request` may be sent again after a connection has failed under it (RFC 9112 §9.3.1).
+/// One with a body may not, since the body is not kept.
+pub fn is_repeatable(request: &Request<Body>) -> bool {
+    request.method().is_idempotent()
+        && request.body().is_end_stream()
+        && !request.headers().keys().any(overrides_method)
+}
+
+/// An [`Origin`]'s error when nothing listens. It hands the request back, to be tried again.
+#[derive(Debug, thiserror::Error)]
+#[error("{cause}")]
+pub struct ConnectionRefused {
+    cause: String,
+    /// An error must be `Sync`, which a body is not.
+    request: Mutex<Request<Body>>,
+}
+
+impl ConnectionRefused {
+    /// `request` must have all of its body still to give.
+    pub fn new(cause: String, request: Request<Body>) -> Self {
+        Self { cause, request: Mutex::new(request) }
+    }
+
+    pub(super) fn into_request(self) -> Request<Body> {
+        self.request.into_inner().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// An extension of a request whose client waits for `100 Continue` (RFC 9110 §10.1.1). An
+/// [`Origin`] that can see interim responses asks for one before it reads the body.
+#[derive(Clone, Copy, Debug)]
+pub struct ExpectContinue {
+    /// How long to hold the body back, since a server may ignore the question.
+    pub timeout: Duration,
 }
 
 /// The other end of the connection that a request came on.
