@@ -36,6 +36,8 @@ mod layer;
 mod press;
 mod ready;
 mod spill;
+#[cfg(feature = "cli")]
+mod upstream;
 
 pub use hotpress_core::{
     Body, BoxError, Compressions, Purge, PurgeError, SettingError, Settings, Signal, Stats,

@@ -11,7 +11,7 @@ import { until } from "./waiting.js";
 
 /** @typedef {import("./server.js").Settings} Settings */
 
-const binary = process.env.HOTPRESS_BIN ?? path.join(repository, "target/debug/hotpress");
+export const binary = process.env.HOTPRESS_BIN ?? path.join(repository, "target/debug/hotpress");
 const inherited = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith("HOTPRESS_")));
 
 // Each running server holds one listener, so that none outlives a test file that crashes.

@@ -35,7 +35,10 @@ const USAGE: u8 = 2;
 /// Runs the program.
 pub fn main() -> ExitCode {
     allocator::return_large_blocks();
-    let matches = args::command().get_matches();
+    let matches = args::command().try_get_matches().unwrap_or_else(|error| {
+        let typed: Vec<_> = std::env::args_os().map(|word| word.display().to_string()).collect();
+        args::with_tip(error, &typed).exit()
+    });
     let variable = |name: &str| Some(std::env::var_os(name)?.to_string_lossy().into_owned());
     let invocation = match Invocation::read(&matches, &variable) {
         Ok(invocation) => invocation,

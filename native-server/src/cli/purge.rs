@@ -4,14 +4,14 @@ use std::io::{self, Write};
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use hotpress_core::{Body, BoxError, Origin, Purge};
-use http::header::AUTHORIZATION;
-use http::{Request, StatusCode};
+use hotpress_core::{Body, BoxError, ConnectionRefused, Origin, Purge};
+use http::header::{AUTHORIZATION, HOST};
+use http::{Request, StatusCode, Uri};
 use http_body_util::{BodyExt, Limited};
 
 use super::args::Token;
-use super::origin::HttpOrigin;
 use super::server;
+use crate::upstream::{Connector, Upstream};
 
 const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_ANSWER: usize = 16 << 10;
@@ -27,22 +27,21 @@ pub(super) struct Purges {
 impl Purges {
     pub(super) fn run(&self) -> Result<(), String> {
         let runtime = server::runtime().map_err(|error| format!("cannot start: {error}"))?;
-        let client = HttpOrigin::new(None, None)?;
+        let url = format!("http://{}", self.admin).parse::<Uri>();
+        let url = url.map_err(|error| format!("--admin cannot be {}: {error}", self.admin))?;
+        let client = Upstream::new(Connector::tcp(&url, None)?);
         for purge in &self.purges {
             let answer = runtime.block_on(async {
                 tokio::time::timeout(TIMEOUT, self.send(&client, purge)).await?
             });
             let (status, text) = answer.map_err(|error| {
-                let cause =
-                    std::iter::successors(Some(&*error as &dyn std::error::Error), |error| {
-                        error.source()
-                    })
-                    .last();
-                format!(
-                    "cannot reach the admin listener at {}: {}",
-                    self.admin,
-                    cause.unwrap_or(&*error)
-                )
+                let cause = if error.is::<ConnectionRefused>() {
+                    "nothing listens there; a server has one only if it is started with --admin"
+                        .into()
+                } else {
+                    error.to_string()
+                };
+                format!("cannot reach the admin listener at {}: {cause}", self.admin)
             })?;
             // Whatever is at that address may answer with anything.
             let text: String = text
@@ -65,11 +64,11 @@ impl Purges {
 
     async fn send(
         &self,
-        client: &HttpOrigin,
+        client: &Upstream,
         purge: &Purge,
     ) -> Result<(StatusCode, String), BoxError> {
-        let url = format!("http://{}/purge?{purge}&after={}ms", self.admin, self.after.as_millis());
-        let mut request = Request::post(url);
+        let url = format!("/purge?{purge}&after={}ms", self.after.as_millis());
+        let mut request = Request::post(url).header(HOST, self.admin.to_string());
         if let Some(Token(token)) = &self.token {
             request = request.header(AUTHORIZATION, format!("Bearer {token}"));
         }

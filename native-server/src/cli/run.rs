@@ -1,5 +1,7 @@
 //! The life of the program: start, serve, reload, stop.
 
+use std::hash::{BuildHasher, RandomState};
+use std::net::SocketAddr;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,12 +15,11 @@ use super::admin::AdminApp;
 use super::app::{ProxyApp, SiteApp};
 use super::args::{Mode, Options};
 use super::observed::Observed;
-use super::origin::HttpOrigin;
 use super::preload::preload;
 use super::server::{self, App, Limits, Listener, Server, Shutdown, Workers};
 use super::store::Fleet;
 use super::tls::Certificate;
-use super::{logs, signals};
+use super::{flags, logs, origin, signals};
 use crate::disk::Disk;
 use crate::host::TokioHost;
 
@@ -28,6 +29,9 @@ const MAX_ADMIN_CONNECTIONS: usize = 64;
 
 pub(super) fn run(options: Options) -> Result<(), String> {
     let _flushed_on_drop = logs::start(options.log_level, options.access_log);
+    for warning in options.settings.warnings() {
+        tracing::warn!("{warning}");
+    }
     server::raise_descriptor_limit(options.limits.connections);
     let runtime = server::runtime().map_err(|error| format!("cannot start: {error}"))?;
     let outcome = runtime.block_on(serve(options));
@@ -42,14 +46,14 @@ async fn serve(options: Options) -> Result<(), String> {
     let certificate = options.tls.clone().map(Certificate::load).transpose()?;
     let tls = certificate.clone().map(Certificate::acceptor).transpose()?;
     // Bound before a long preload, so that a port in use is reported at once.
-    let public = Listener::bind(options.listen)?;
-    let admin = options.admin.map(Listener::bind).transpose()?;
+    let public = Listener::bind(options.listen, flags::LISTEN.name)?;
+    let admin = options.admin.map(|admin| Listener::bind(admin, flags::ADMIN.name)).transpose()?;
     let workers = Workers::start(options.threads).map_err(failed)?;
 
     let engine = Engine::new(&options.settings);
     let pages = Admin::new(&engine, options.admin_token.as_ref());
     let Prepared { mut app, host, fleet } = tokio::select! {
-        prepared = prepare(&options, &engine) => prepared?,
+        prepared = prepare(&options, &engine, public.address()) => prepared?,
         () = stop.next() => return Ok(()),
     };
     tokio::spawn(reload(hangups, app, certificate));
@@ -102,9 +106,7 @@ fn announcing(admin: Admin, fleet: Option<Fleet>) -> Admin {
 fn summarise(options: &Options, engine: &Engine) {
     let source = match &options.mode {
         Mode::Serve { folder, .. } => format!("{folder:?}"),
-        Mode::Proxy { .. } => {
-            options.settings.origin().map(ToString::to_string).unwrap_or_default()
-        }
+        Mode::Proxy { .. } => origin::describe(&options.settings),
     };
     let (version, cache) =
         (env!("CARGO_PKG_VERSION"), HumanBytes(engine.stats().cache_budget_bytes));
@@ -122,7 +124,11 @@ struct Prepared {
     fleet: Option<Fleet>,
 }
 
-async fn prepare(options: &Options, engine: &Engine) -> Result<Prepared, String> {
+async fn prepare(
+    options: &Options,
+    engine: &Engine,
+    listener: SocketAddr,
+) -> Result<Prepared, String> {
     let (mut host, mut fleet) = (TokioHost::new(options.threads), None);
     // TLS must read each byte anyway.
     #[cfg(target_os = "linux")]
@@ -140,13 +146,14 @@ async fn prepare(options: &Options, engine: &Engine) -> Result<Prepared, String>
         host.store = Some(store);
     }
     let host: Arc<dyn Host> = Arc::new(host);
-    Ok(Prepared { app: app(options, engine, Arc::clone(&host)).await?, host, fleet })
+    Ok(Prepared { app: app(options, engine, Arc::clone(&host), listener).await?, host, fleet })
 }
 
 async fn app(
     options: &Options,
     engine: &Engine,
     host: Arc<dyn Host>,
+    listener: SocketAddr,
 ) -> Result<&'static dyn App, String> {
     let settings = &options.settings;
     match &options.mode {
@@ -165,8 +172,10 @@ async fn app(
             Ok(forever(app))
         }
         Mode::Proxy { origin_ca } => {
-            let origin = Arc::new(HttpOrigin::new(settings.origin(), origin_ca.as_deref())?);
-            Ok(forever(ProxyApp { proxy: Proxy::new(engine, settings), host, origin }))
+            let origin = Arc::new(origin::upstream(settings, origin_ca.as_deref(), listener)?);
+            let instance = RandomState::new().hash_one(listener);
+            let proxy = Proxy::new(engine, settings).with_instance_id(instance);
+            Ok(forever(ProxyApp { proxy, host, origin }))
         }
     }
 }

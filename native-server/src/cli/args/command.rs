@@ -13,7 +13,8 @@ const SERVE_EXAMPLES: &str = "Examples:
   hotpress serve /srv/www --listen :443 --tls-cert fullchain.pem --tls-key privkey.pem";
 
 const PROXY_EXAMPLES: &str = "Examples:
-  hotpress proxy http://127.0.0.1:3000
+  hotpress proxy 3000
+  hotpress proxy unix:/run/app.sock
   hotpress proxy https://app.example --cache-size 256MiB --default-ttl 10s";
 
 pub(in crate::cli) fn command() -> Command {

@@ -1,6 +1,7 @@
 //! The command line and the environment, read into [`Options`].
 
 mod command;
+mod mistakes;
 mod purge;
 #[cfg(test)]
 mod tests;
@@ -18,6 +19,7 @@ use hotpress_core::{
 use tracing::Level;
 
 pub(super) use self::command::command;
+pub(super) use self::mistakes::with_tip;
 use super::access_log::AccessLog;
 use super::flags::{self, Flag};
 use super::precompress::Precompress;
@@ -138,16 +140,20 @@ type Parser<T> = fn(&str) -> Result<T, String>;
 
 impl Given<'_> {
     fn serve(&self) -> Result<(Mode, Settings), String> {
-        let folder = self.matches.get_one("folder").cloned().unwrap_or_else(|| ".".into());
+        let folder: PathBuf = self.matches.get_one("folder").cloned().unwrap_or_else(|| ".".into());
+        mistakes::check_folder(&folder)?;
         let preload = self.value(&flags::PRELOAD, parse_switch)?;
         Ok((Mode::Serve { folder, preload }, self.settings(Scope::Site)?))
     }
 
     fn proxy(&self) -> Result<(Mode, Settings), String> {
+        if let Some(origin) = self.matches.get_one::<String>("origin") {
+            mistakes::check_origin(origin)?;
+        }
         let settings = self.settings(Scope::Proxy)?;
         if settings.origin().is_none() {
-            return Err("the origin's URL is missing; give it after the command, or as \
-                        HOTPRESS_ORIGIN. For example: hotpress proxy http://127.0.0.1:3000"
+            return Err("the origin is missing; give it after the command, or as \
+                        HOTPRESS_ORIGIN. For example: hotpress proxy 3000"
                 .into());
         }
         Ok((Mode::Proxy { origin_ca: self.optional(&flags::ORIGIN_CA, flags::file)? }, settings))

@@ -13,6 +13,7 @@ use tokio::sync::Semaphore;
 use super::shutdown::Stopping;
 use super::{Server, Workers};
 
+const FIRST_UNPRIVILEGED_PORT: u16 = 1024;
 const BACKLOG: u32 = 4096;
 const KEEPALIVE: Duration = Duration::from_secs(60);
 /// The kernel would otherwise queue megabytes, and a slow reader would seem stalled until it had
@@ -33,7 +34,8 @@ pub(in crate::cli) struct Listener {
 }
 
 impl Listener {
-    pub(in crate::cli) fn bind(address: SocketAddr) -> Result<Self, String> {
+    /// `flag` is the one that gave the address.
+    pub(in crate::cli) fn bind(address: SocketAddr, flag: &str) -> Result<Self, String> {
         let bind = || -> io::Result<Self> {
             let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
             socket.set_reuseaddr(true)?;
@@ -49,7 +51,26 @@ impl Listener {
                 warned: None,
             })
         };
-        bind().map_err(|error| format!("cannot listen on {address}: {error}"))
+        bind().map_err(|error| {
+            let cause = match error.kind() {
+                ErrorKind::PermissionDenied if address.port() < FIRST_UNPRIVILEGED_PORT => format!(
+                    "a port below {FIRST_UNPRIVILEGED_PORT} needs root or CAP_NET_BIND_SERVICE; \
+                     choose a higher one with --{flag}, or on Linux run: sudo setcap \
+                     cap_net_bind_service=+ep \"$(command -v hotpress)\""
+                ),
+                ErrorKind::AddrInUse => {
+                    format!(
+                        "it is in use; stop what listens there, or choose another with --{flag}"
+                    )
+                }
+                ErrorKind::AddrNotAvailable => format!(
+                    "this machine has no such address; for all of its own, use --{flag} :{}",
+                    address.port()
+                ),
+                _ => error.to_string(),
+            };
+            format!("cannot listen on {address}: {cause}")
+        })
     }
 
     pub(in crate::cli) fn address(&self) -> SocketAddr {

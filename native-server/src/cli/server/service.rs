@@ -37,7 +37,8 @@ impl Service<Request<Incoming>> for Answerer {
         if request.version == Version::HTTP_10 {
             activity.set_unframed();
         }
-        if let Some(response) = app.hit(&request, peer) {
+        // Over HTTP/2, the head alone need not show that a body follows.
+        if !has_body && let Some(response) = app.hit(&request, peer) {
             return Either::Left(ready(Ok(response.map(|body| Download::new(body, activity)))));
         }
 
