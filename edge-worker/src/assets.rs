@@ -10,7 +10,7 @@ use bytes::Bytes;
 use futures_util::future::BoxFuture;
 use futures_util::{TryFutureExt, TryStreamExt, stream};
 use hotpress_core::{Body, BoxError, FileInfo, FilePath, Files, Root};
-use http::header::{CONTENT_ENCODING, ETAG, LOCATION};
+use http::header::{CONTENT_ENCODING, ETAG, LOCATION, RANGE};
 use http::{Method, Request, Response, StatusCode};
 use http_body_util::BodyExt;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, percent_encode};
@@ -51,7 +51,12 @@ impl Assets {
     }
 
     async fn ask(&self, method: Method, url_path: &str) -> io::Result<Response<Body>> {
+        // A HEAD has no ranges, but asking for one makes the binding leave out its default
+        // `Cache-Control`, which could not be told from a rule that says the same.
+        let range = (method == Method::HEAD).then_some("bytes=0-");
         let request = Request::builder().method(method).uri(format!("{BASE}{url_path}"));
+        let request =
+            range.into_iter().fold(request, |request, range| request.header(RANGE, range));
         let binding = binding(&self.0.env.borrow()).map_err(io::Error::other)?;
         let request = request.body(JsValue::NULL).map_err(io::Error::other)?;
         // The binding is a Worker, so it compresses a file for which a rule names a coding.
@@ -133,6 +138,10 @@ impl Files for Assets {
             }
             Ok(Some(head.map(drop)))
         }))
+    }
+
+    fn omits_default_cache_control(&self) -> bool {
+        true
     }
 }
 
