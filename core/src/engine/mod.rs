@@ -42,6 +42,7 @@ pub use self::fault::plain;
 use self::files::LargeFiles;
 pub use self::files::{FileInfo, FilePath, Files, Root, RoutePrefix, Site};
 use self::item::{Item, Key};
+use self::proxy::Strippers;
 pub use self::proxy::{ConnectionRefused, ExpectContinue, Origin, Peer, Proxy, is_repeatable};
 pub use self::purge::{Purge, PurgeError};
 use self::reply::RecentHeads;
@@ -79,6 +80,7 @@ struct Shared {
     upgrades: Upgrades,
     tier: Tier,
     large_files: LargeFiles,
+    strippers: Strippers,
     last_serial: AtomicU64,
 }
 
@@ -101,6 +103,7 @@ impl Engine {
             upgrades: Upgrades::default(),
             tier: Tier::new(settings.store_timeout, max_body),
             large_files: LargeFiles::default(),
+            strippers: Strippers::default(),
             last_serial: AtomicU64::new(0),
         }))
     }

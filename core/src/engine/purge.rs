@@ -10,6 +10,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_perc
 
 use super::Engine;
 use super::item::{Address, Item, Key};
+use super::proxy::Strippers;
 use super::representation::Representation;
 
 const MAX_TEXT: usize = 8 * 1024;
@@ -68,6 +69,13 @@ impl Purge {
     #[must_use]
     pub fn on_host(self, host: impl Into<String>) -> Self {
         Self { host: Some(host.into()), ..self }
+    }
+
+    /// This purge for its URL as proxies that strip parameters have filed it.
+    fn stripped(&self, strippers: &Strippers) -> Vec<Self> {
+        let Scope::Path(target) = &self.scope else { return Vec::new() };
+        let of_target = |target| Self { scope: Scope::Path(target), host: self.host.clone() };
+        strippers.stripped_targets(target).into_iter().map(of_target).collect()
     }
 
     /// `item` is `None` for a load under way.
@@ -174,9 +182,10 @@ impl fmt::Display for Purge {
 impl Engine {
     /// Forgets responses, and counts them. A load of one that is under way will not be stored.
     pub fn purge(&self, purge: &Purge) -> usize {
-        let responses = Cell::new(0);
+        let (responses, stripped) = (Cell::new(0), purge.stripped(&self.0.strippers));
+        let purges = || [purge].into_iter().chain(&stripped);
         self.0.cache.remove_where(|key, item| match key {
-            Key::Entry(address) if purge.covers(address, item) => {
+            Key::Entry(address) if purges().any(|purge| purge.covers(address, item)) => {
                 let is_response = matches!(item, Some(Item::Page(_) | Item::Stored(_)));
                 responses.set(responses.get() + usize::from(is_response));
                 true

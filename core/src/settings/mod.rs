@@ -1,5 +1,6 @@
 //! The settings that both adapters share, and the one parser for them.
 
+mod name_pattern;
 mod origin;
 mod table;
 mod token;
@@ -12,6 +13,7 @@ use std::time::Duration;
 use http::{HeaderValue, Uri};
 use ipnet::IpNet;
 
+pub(crate) use self::name_pattern::NamePattern;
 use self::origin::OriginKind;
 pub use self::table::{Form, Scope, Setting};
 pub use self::token::AdminToken;
@@ -50,6 +52,11 @@ pub struct Settings {
     origin_kind: OriginKind,
     pub(crate) origin_timeout: Duration,
     pub(crate) default_ttl: Option<Duration>,
+    #[allow(dead_code)]
+    pub(crate) max_ttl: Option<Duration>,
+    pub(crate) strip_query: Vec<NamePattern>,
+    pub(crate) strip_cookie: Vec<NamePattern>,
+    pub(crate) strip_tracking: bool,
     pub(crate) trusted_proxies: Vec<IpNet>,
     preserve_host: Option<bool>,
     pub(crate) compress_private: bool,
@@ -85,6 +92,10 @@ impl Default for Settings {
             origin_kind: OriginKind::default(),
             origin_timeout: Duration::from_secs(30),
             default_ttl: None,
+            max_ttl: None,
+            strip_query: Vec::new(),
+            strip_cookie: Vec::new(),
+            strip_tracking: false,
             trusted_proxies: Vec::new(),
             preserve_host: None,
             compress_private: true,

@@ -1,6 +1,6 @@
 //! Every shared setting: its name, its help and its parser.
 
-use super::{SettingError, Settings, origin, values};
+use super::{NamePattern, SettingError, Settings, origin, values};
 
 /// One setting, described well enough to build a command line from.
 #[derive(Debug)]
@@ -258,6 +258,48 @@ static TABLE: &[Setting] = &[
         parse: |settings, text| {
             values::parse_duration(text).map(|time| settings.default_ttl = Some(time))
         },
+    },
+    Setting {
+        name: "max-ttl",
+        form: Form::Value,
+        placeholder: "DURATION",
+        scope: Scope::Proxy,
+        help: "The longest that a response is reused, whatever lifetime it states",
+        default: None,
+        example: "10m",
+        parse: |settings, text| {
+            values::parse_duration(text).map(|time| settings.max_ttl = Some(time))
+        },
+    },
+    Setting {
+        name: "strip-query",
+        form: Form::List,
+        placeholder: "GLOB",
+        scope: Scope::Proxy,
+        help: "Query parameters to remove before both the cache and the origin",
+        default: None,
+        example: "utm_*",
+        parse: |settings, text| NamePattern::new(text).map(|name| settings.strip_query.push(name)),
+    },
+    Setting {
+        name: "strip-cookie",
+        form: Form::List,
+        placeholder: "GLOB",
+        scope: Scope::Proxy,
+        help: "Cookies to remove before both the cache and the origin",
+        default: None,
+        example: "_ga_*",
+        parse: |settings, text| NamePattern::new(text).map(|name| settings.strip_cookie.push(name)),
+    },
+    Setting {
+        name: "strip-tracking",
+        form: Form::Switch,
+        placeholder: "BOOL",
+        scope: Scope::Proxy,
+        help: "Remove the usual tracking parameters and cookies: utm_*, fbclid, _ga and more",
+        default: Some("false"),
+        example: "true",
+        parse: |settings, text| values::parse_switch(text).map(|on| settings.strip_tracking = on),
     },
     Setting {
         name: "trusted-proxy",

@@ -31,18 +31,10 @@ impl Glob {
     pub(crate) fn new(written: &str) -> Result<Self, GlobError> {
         let written = written.trim();
         let relative = written.strip_prefix("./").unwrap_or(written).trim_start_matches('/');
-        if written.is_empty() {
-            return Err(GlobError::Empty);
-        } else if written.len() > MAX_LENGTH {
-            return Err(GlobError::TooLong);
-        } else if relative.starts_with('!') {
+        if relative.starts_with('!') {
             return Err(GlobError::Negated);
-        } else if written.matches('{').count() > MAX_GROUPS
-            || written.matches(',').count() > MAX_COMMAS
-        {
-            return Err(GlobError::TooManyAlternatives);
         }
-        fast_glob::validate(written)?;
+        validate(written)?;
 
         let pattern = if !written.contains('/') {
             format!("**/{relative}")
@@ -59,6 +51,20 @@ impl Glob {
 
     pub(crate) fn matches(&self, url_path: &str) -> bool {
         fast_glob::glob_match(&self.pattern, url_path.trim_start_matches('/'))
+    }
+}
+
+/// Checks a pattern's syntax, and the limits that keep matching quick.
+pub(crate) fn validate(pattern: &str) -> Result<(), GlobError> {
+    if pattern.is_empty() {
+        Err(GlobError::Empty)
+    } else if pattern.len() > MAX_LENGTH {
+        Err(GlobError::TooLong)
+    } else if pattern.matches('{').count() > MAX_GROUPS || pattern.matches(',').count() > MAX_COMMAS
+    {
+        Err(GlobError::TooManyAlternatives)
+    } else {
+        Ok(fast_glob::validate(pattern)?)
     }
 }
 

@@ -20,7 +20,7 @@ impl Exchange {
         let named = [LOCATION, CONTENT_LOCATION].into_iter().filter_map(|name| {
             let reference = response.headers().get(name)?.as_bytes();
             let target = self.proxy.site_names(request).resolve(request.uri.path(), reference)?;
-            url::with_target(&request.uri, target)
+            url::with_target(&request.uri, target).map(|uri| self.proxy.strip_uri(uri))
         });
         for uri in named.chain([request.uri.clone()]) {
             let path = self.path_of_read(request, uri);

@@ -14,6 +14,7 @@ mod rewrite;
 mod serve;
 mod source;
 mod stored;
+mod strip;
 mod unshared;
 
 use std::fmt;
@@ -28,6 +29,8 @@ pub(super) use self::lookup::Varies;
 use self::lookup::{Locator, Treatment};
 pub use self::source::{ConnectionRefused, ExpectContinue, Origin, Peer, is_repeatable};
 pub(super) use self::stored::Stored;
+use self::strip::Stripper;
+pub(super) use self::strip::Strippers;
 pub(super) use self::unshared::Unshared;
 use super::Engine;
 use super::fault::Refusal;
@@ -62,6 +65,7 @@ struct State {
     stores: bool,
     compresses: bool,
     key: Option<Arc<KeyFn>>,
+    stripper: Option<Arc<Stripper>>,
 }
 
 /// A proxy at work for one request.
@@ -90,6 +94,7 @@ impl Proxy {
             stores: true,
             compresses: true,
             key: None,
+            stripper: engine.0.strippers.add(settings),
         }))
     }
 
@@ -127,6 +132,8 @@ impl Proxy {
     /// Answers at once if the cache can. This never waits, fetches or copies a body.
     pub fn hit(&self, request: &Parts, peer: Peer, host: &Arc<dyn Host>) -> Option<Response<Body>> {
         let proxy = &*self.0;
+        let stripped = proxy.stripper.as_ref().and_then(|stripper| stripper.stripped(request));
+        let request = stripped.as_deref().unwrap_or(request);
         let wishes = Directives::of_request(&request.headers);
         if proxy.treatment(request, &wishes) != Treatment::Cached {
             return None;
@@ -168,6 +175,7 @@ impl Proxy {
     ) -> Response<Body> {
         let (mut request, body) = request.into_parts();
         let proxy = Arc::clone(&self.0);
+        proxy.strip(&mut request);
         if let Some(response) = forward::answer_here(&proxy, &request) {
             return response;
         }

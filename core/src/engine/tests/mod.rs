@@ -10,6 +10,7 @@ mod purge;
 mod sharing;
 mod smaller;
 mod store;
+mod strip;
 
 use std::io::Read;
 use std::time::Duration;

@@ -61,6 +61,7 @@ impl Exchange {
         let mut request = page.clone();
         request.method = Method::GET;
         request.uri = url::with_target(&page.uri, target).ok_or_else(invalid)?;
+        self.proxy.strip(&mut request);
         for name in page.headers.keys().filter(|name| is_for_page_alone(name)) {
             request.headers.remove(name);
         }
