@@ -89,7 +89,7 @@ impl Connector {
             match self {
                 Self::Tcp(tcp) => tcp.open().await,
                 Self::Unix(path) => {
-                    Ok(Box::new(ReadsAfterReset(UnixStream::connect(path).await?)) as _)
+                    Ok(Box::new(ReadsAfterReset::new(UnixStream::connect(path).await?)) as _)
                 }
             }
         };
@@ -107,7 +107,7 @@ impl Tcp {
             (Err(error), Some(fallback)) => dial(fallback).await.map_err(|_| error),
             (stream, _) => stream,
         };
-        let stream = ReadsAfterReset(stream?.into_inner());
+        let stream = ReadsAfterReset::new(stream?.into_inner());
         Ok(match &self.tls {
             Some((tls, name)) => Box::new(tls.connect(name.clone(), stream).await?),
             None => Box::new(stream),

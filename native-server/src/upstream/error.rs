@@ -19,7 +19,9 @@ impl ConnectError {
         let kind = io_kind(error);
         // A restarting app removes its socket, and a Unix socket with a full backlog would block.
         let is_refusal = match origin {
-            Connector::Tcp(_) => kind == Some(ErrorKind::ConnectionRefused),
+            Connector::Tcp(_) => {
+                matches!(kind, Some(ErrorKind::ConnectionRefused | ErrorKind::ConnectionReset))
+            }
             Connector::Unix(_) => matches!(
                 kind,
                 Some(ErrorKind::ConnectionRefused | ErrorKind::NotFound | ErrorKind::WouldBlock)
@@ -33,6 +35,7 @@ impl ConnectError {
             (_, Some(ErrorKind::WouldBlock)) => {
                 format!("{origin} has too many connections waiting")
             }
+            (_, Some(ErrorKind::ConnectionReset)) => format!("{origin} reset the connection"),
             _ if is_refusal => {
                 format!("nothing listens at {origin}; start the app, or check its address")
             }

@@ -86,7 +86,7 @@ impl Client {
     ) -> Result<(Response<Incoming>, Connection), BoxError> {
         let repeatable = is_repeatable(&request);
         let mut kept = self.pool.take(repeatable);
-        let mut was_reset = false;
+        let mut has_tried_new = false;
         loop {
             let is_new = kept.is_none();
             let mut connection = match kept.take() {
@@ -112,14 +112,17 @@ impl Client {
                 }
                 Err(failure) => failure,
             };
-            let again = failure.take_message().or(copy);
+            let unsent = failure.take_message();
             let error = failure.into_error();
             // A new connection is reset if the origin stops before it has read the request. If it
             // is closed in good order, the origin has read the request and chosen not to answer.
-            let is_reset = io_kind(&error) == Some(std::io::ErrorKind::ConnectionReset);
-            let worth_repeating = if is_new { is_reset && !was_reset } else { !error.is_parse() };
-            was_reset |= is_new;
-            request = again.filter(|_| worth_repeating).ok_or_else(|| self.explain(error))?;
+            let is_unread =
+                unsent.is_some() || io_kind(&error) == Some(std::io::ErrorKind::ConnectionReset);
+            let worth_repeating =
+                if is_new { is_unread && !has_tried_new } else { !error.is_parse() };
+            has_tried_new |= is_new;
+            request =
+                unsent.or(copy).filter(|_| worth_repeating).ok_or_else(|| self.explain(error))?;
         }
     }
 

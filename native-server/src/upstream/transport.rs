@@ -2,7 +2,7 @@
 
 use std::io::{self, ErrorKind, IoSlice};
 use std::pin::Pin;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
@@ -14,13 +14,26 @@ impl<T: AsyncRead + AsyncWrite + Send + Unpin> Transport for T {}
 ///
 /// An origin that refuses an upload answers and closes, and the next write fails. hyper would give
 /// up there, with the answer still unread. This way, reading is what ends the connection.
-pub(super) struct ReadsAfterReset<S>(pub(super) S);
+pub(super) struct ReadsAfterReset<S> {
+    socket: S,
+    has_read: bool,
+    write_failed: bool,
+}
 
-fn unless_closed(written: io::Result<usize>, len: usize) -> io::Result<usize> {
-    written.or_else(|error| match error.kind() {
-        ErrorKind::BrokenPipe | ErrorKind::ConnectionReset => Ok(len),
-        _ => Err(error),
-    })
+impl<S> ReadsAfterReset<S> {
+    pub(super) fn new(socket: S) -> Self {
+        Self { socket, has_read: false, write_failed: false }
+    }
+
+    fn unless_closed(&mut self, written: io::Result<usize>, len: usize) -> io::Result<usize> {
+        written.or_else(|error| match error.kind() {
+            ErrorKind::BrokenPipe | ErrorKind::ConnectionReset => {
+                self.write_failed = true;
+                Ok(len)
+            }
+            _ => Err(error),
+        })
+    }
 }
 
 impl<S: AsyncRead + Unpin> AsyncRead for ReadsAfterReset<S> {
@@ -29,7 +42,14 @@ impl<S: AsyncRead + Unpin> AsyncRead for ReadsAfterReset<S> {
         context: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.0).poll_read(context, buffer)
+        let before = buffer.filled().len();
+        ready!(Pin::new(&mut self.socket).poll_read(context, buffer))?;
+        self.has_read |= buffer.filled().len() > before;
+        // The system reports a reset once, and it was the write that heard it.
+        if self.write_failed && !self.has_read {
+            return Poll::Ready(Err(ErrorKind::ConnectionReset.into()));
+        }
+        Poll::Ready(Ok(()))
     }
 }
 
@@ -39,8 +59,8 @@ impl<S: AsyncWrite + Unpin> AsyncWrite for ReadsAfterReset<S> {
         context: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
-        let written = Pin::new(&mut self.0).poll_write(context, bytes);
-        written.map(|written| unless_closed(written, bytes.len()))
+        let written = Pin::new(&mut self.socket).poll_write(context, bytes);
+        written.map(|written| self.unless_closed(written, bytes.len()))
     }
 
     fn poll_write_vectored(
@@ -48,19 +68,41 @@ impl<S: AsyncWrite + Unpin> AsyncWrite for ReadsAfterReset<S> {
         context: &mut Context<'_>,
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        let written = Pin::new(&mut self.0).poll_write_vectored(context, slices);
-        written.map(|written| unless_closed(written, slices.iter().map(|slice| slice.len()).sum()))
+        let written = Pin::new(&mut self.socket).poll_write_vectored(context, slices);
+        written.map(|written| {
+            self.unless_closed(written, slices.iter().map(|slice| slice.len()).sum())
+        })
     }
 
     fn is_write_vectored(&self) -> bool {
-        self.0.is_write_vectored()
+        self.socket.is_write_vectored()
     }
 
     fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.0).poll_flush(context)
+        Pin::new(&mut self.socket).poll_flush(context)
     }
 
     fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.0).poll_shutdown(context)
+        Pin::new(&mut self.socket).poll_shutdown(context)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::io::{AsyncReadExt, AsyncWriteExt, duplex};
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_failed_write_leaves_the_answer_to_be_read_or_else_the_failure() {
+        for (answer, expected) in [("413", Ok(3)), ("", Err(ErrorKind::ConnectionReset))] {
+            let (ours, mut theirs) = duplex(64);
+            theirs.write_all(answer.as_bytes()).await.unwrap();
+            drop(theirs);
+            let mut socket = ReadsAfterReset::new(ours);
+            socket.write_all(b"upload").await.unwrap();
+            let read = socket.read_to_end(&mut Vec::new()).await;
+            assert_eq!(read.map_err(|error| error.kind()), expected);
+        }
     }
 }
