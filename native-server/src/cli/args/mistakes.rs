@@ -9,7 +9,12 @@ use hotpress_core::Settings;
 pub(in crate::cli) fn with_tip(mut error: clap::Error, typed: &[String]) -> clap::Error {
     let word = |kind| error.get(kind).map(ToString::to_string).unwrap_or_default();
     let tip = match error.kind() {
-        ErrorKind::InvalidSubcommand => command_for(&word(ContextKind::InvalidSubcommand)),
+        ErrorKind::InvalidSubcommand => {
+            let is_misspelt = error.get(ContextKind::SuggestedSubcommand).is_some();
+            let general = || "to serve a folder, run: hotpress serve DIR".to_owned();
+            command_for(&word(ContextKind::InvalidSubcommand))
+                .or_else(|| (!is_misspelt).then(general))
+        }
         ErrorKind::UnknownArgument => flag_for(&word(ContextKind::InvalidArg), typed),
         _ => None,
     };
@@ -43,10 +48,8 @@ pub(super) fn check_origin(origin: &str) -> Result<(), String> {
 fn command_for(word: &str) -> Option<String> {
     if Path::new(word).is_dir() {
         Some(serve_tip(word))
-    } else if is_origin(word) {
-        Some(proxy_tip(word))
     } else {
-        Some("to serve a folder, run: hotpress serve DIR".into())
+        is_origin(word).then(|| proxy_tip(word))
     }
 }
 
