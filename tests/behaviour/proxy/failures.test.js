@@ -36,6 +36,14 @@ eachAdapter("failing origins", (adapter) => {
     assert.equal((await proxy.get(origin.route(silence).path)).status, 504);
   });
 
+  test("a GET that meets a closing connection still gets its answer", async (t) => {
+    const single = await adapter.proxy(origin.url, { threads: 1 }).during(t);
+    const { path, requests } = origin.route(inTurn(answer({}), hangUp, answer({}, "again")));
+    await single.get(path);
+    assertServes(await single.get(path), "again");
+    assert.equal(requests[1].socket, requests[0].socket);
+  });
+
   test("a POST is not sent twice", async () => {
     const { path, requests } = origin.route(hangUp);
     assert.equal((await proxy.send("POST", path, {}, "order")).status, 502);
