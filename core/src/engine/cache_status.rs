@@ -5,6 +5,8 @@ use http::{HeaderMap, HeaderValue, Response};
 
 use super::task::Role;
 use crate::body::Body;
+use crate::http::fields;
+use crate::http::no_cache_reason::NoCacheReason;
 
 /// Why the cache alone could not answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,15 +25,40 @@ pub(super) enum Forward {
     Bypass,
 }
 
+impl Forward {
+    const ALL: [Self; 7] = [
+        Self::UriMiss,
+        Self::VaryMiss,
+        Self::Miss,
+        Self::Stale,
+        Self::Request,
+        Self::Method,
+        Self::Bypass,
+    ];
+
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::UriMiss => "uri-miss",
+            Self::VaryMiss => "vary-miss",
+            Self::Miss => "miss",
+            Self::Stale => "stale",
+            Self::Request => "request",
+            Self::Method => "method",
+            Self::Bypass => "bypass",
+        }
+    }
+}
+
 /// What a request has caused so far. The default is a hit.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct CacheStatus {
     forward: Option<Forward>,
     collapsed: bool,
+    not_stored: Option<NoCacheReason>,
 }
 
 impl CacheStatus {
-    pub(super) const HIT: Self = Self { forward: None, collapsed: false };
+    pub(super) const HIT: Self = Self { forward: None, collapsed: false, not_stored: None };
 
     /// Records work that the request did or waited for. The first reason stands.
     pub(super) fn note(&mut self, reason: Forward, role: Role) {
@@ -39,6 +66,19 @@ impl CacheStatus {
             self.forward.get_or_insert(reason);
             self.collapsed |= role == Role::Waited;
         }
+    }
+
+    /// Records why the response is not stored. The first reason stands.
+    pub(super) fn note_not_stored(&mut self, reason: NoCacheReason) {
+        self.not_stored.get_or_insert(reason);
+    }
+
+    pub(super) fn forward(self) -> Option<Forward> {
+        self.forward
+    }
+
+    pub(super) fn not_stored(self) -> Option<NoCacheReason> {
+        self.not_stored
     }
 
     pub(super) fn is_hit(self) -> bool {
@@ -55,43 +95,50 @@ impl CacheStatus {
         headers.append(CACHE_STATUS, self.value());
     }
 
+    /// Reads our member back. `None` if the cache was not asked.
+    pub(super) fn of(headers: &HeaderMap) -> Option<Self> {
+        let ours = headers.get_all(CACHE_STATUS).iter().next_back()?;
+        let parameters = ours.as_bytes().strip_prefix(b"hotpress; ")?;
+        if parameters == b"hit" {
+            return Some(Self::HIT);
+        }
+        let mut parameters = str::from_utf8(parameters).ok()?.split("; ");
+        let forward = parameters.next()?.strip_prefix("fwd=")?;
+        let mut status = Self::from(Forward::ALL.into_iter().find(|known| known.name() == forward)?);
+        for parameter in parameters {
+            status.collapsed |= parameter == "collapsed";
+            if let Some(detail) = parameter.strip_prefix("detail=") {
+                status.not_stored =
+                    NoCacheReason::ALL.iter().copied().find(|known| known.name() == detail);
+            }
+        }
+        Some(status)
+    }
+
     /// What a marked response says of itself, in one word.
     pub(super) fn outcome(headers: &HeaderMap) -> &'static str {
-        let ours = headers.get_all(CACHE_STATUS).iter().next_back();
-        match ours.and_then(|value| value.as_bytes().strip_prefix(b"hotpress; ")) {
-            Some(b"hit") => "hit",
-            Some(b"fwd=method" | b"fwd=bypass") => "bypass",
-            Some(status) if status.ends_with(b"collapsed") => "collapsed",
-            Some(status) if status.starts_with(b"fwd=") => "miss",
-            _ => "none",
+        match Self::of(headers) {
+            None => "none",
+            Some(Self { forward: None, .. }) => "hit",
+            Some(Self { collapsed: true, .. }) => "collapsed",
+            Some(Self { forward: Some(Forward::Method | Forward::Bypass), .. }) => "bypass",
+            Some(_) => "miss",
         }
     }
 
     pub(super) fn value(self) -> HeaderValue {
-        macro_rules! forwarded {
-            ($reason:literal) => {
-                if self.collapsed {
-                    const { HeaderValue::from_static(concat!("hotpress; fwd=", $reason, "; collapsed")) }
-                } else {
-                    const { HeaderValue::from_static(concat!("hotpress; fwd=", $reason)) }
-                }
-            };
-        }
-        match self.forward {
-            None => const { HeaderValue::from_static("hotpress; hit") },
-            Some(Forward::UriMiss) => forwarded!("uri-miss"),
-            Some(Forward::VaryMiss) => forwarded!("vary-miss"),
-            Some(Forward::Miss) => forwarded!("miss"),
-            Some(Forward::Stale) => forwarded!("stale"),
-            Some(Forward::Request) => forwarded!("request"),
-            Some(Forward::Method) => forwarded!("method"),
-            Some(Forward::Bypass) => forwarded!("bypass"),
-        }
+        let Some(forward) = self.forward() else {
+            return const { HeaderValue::from_static("hotpress; hit") };
+        };
+        let collapsed = if self.collapsed { "; collapsed" } else { "" };
+        let (detail, reason) =
+            self.not_stored().map_or(("", ""), |reason| ("; detail=", reason.name()));
+        fields::value(["hotpress; fwd=", forward.name(), collapsed, detail, reason].concat())
     }
 }
 
 impl From<Forward> for CacheStatus {
     fn from(reason: Forward) -> Self {
-        Self { forward: Some(reason), collapsed: false }
+        Self { forward: Some(reason), ..Self::HIT }
     }
 }

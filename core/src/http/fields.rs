@@ -104,7 +104,7 @@ pub(super) fn number(digits: &[u8]) -> Option<u64> {
 }
 
 /// A value put together from visible ASCII and pieces of other values, and so always valid.
-pub(super) fn value(text: impl Into<Bytes>) -> HeaderValue {
+pub(crate) fn value(text: impl Into<Bytes>) -> HeaderValue {
     HeaderValue::from_maybe_shared(text.into()).unwrap_or(HeaderValue::from_static(""))
 }
 

@@ -7,6 +7,7 @@ pub(crate) mod dictionary;
 pub(crate) mod etag;
 pub(crate) mod fields;
 pub(crate) mod freshness;
+pub(crate) mod no_cache_reason;
 pub(crate) mod range;
 pub(crate) mod surrogate;
 pub(crate) mod url;

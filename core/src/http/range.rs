@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ::http::header::RANGE;
+use ::http::header::{CONTENT_RANGE, RANGE};
 use ::http::{HeaderMap, HeaderValue};
 use bytes::Bytes;
 use sha2::{Digest, Sha256};
@@ -79,6 +79,14 @@ fn coalesce(parts: &mut Vec<Range<u64>>, mut new: Range<u64>) {
 /// `Content-Range` for a part.
 pub(crate) fn content_range(part: &Range<u64>, len: u64) -> HeaderValue {
     fields::value(format!("bytes {}-{}/{len}", part.start, part.end.saturating_sub(1)))
+}
+
+/// The part that a 206 holds and the length of the whole, if its `Content-Range` gives both.
+pub(crate) fn received(response: &HeaderMap) -> Option<(Range<u64>, u64)> {
+    let field = fields::single(response, &CONTENT_RANGE)?.strip_prefix(b"bytes ")?;
+    let (part, len) = split_once(field, b'/')?;
+    let (first, last) = split_once(part, b'-')?;
+    Some((fields::number(first)?..fields::number(last)?.checked_add(1)?, fields::number(len)?))
 }
 
 /// `Content-Range` for a 416.

@@ -14,9 +14,14 @@ const END: &[u8] = b"\n";
 pub(crate) fn names(response: &HeaderMap) -> Option<Vec<HeaderName>> {
     let name = |member| HeaderName::from_bytes(member).ok().filter(|name| name != "*");
     let mut names = fields::list(response, &VARY).map(name).collect::<Option<Vec<_>>>()?;
+    normalise(&mut names);
+    Some(names)
+}
+
+/// Makes a list of names sorted and distinct.
+pub(crate) fn normalise(names: &mut Vec<HeaderName>) {
     names.sort_unstable_by(|a, b| a.as_str().cmp(b.as_str()));
     names.dedup();
-    Some(names)
 }
 
 /// Writes a normal form of a request field. It marks its own end, so that forms can be joined into

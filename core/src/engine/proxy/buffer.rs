@@ -11,6 +11,7 @@ use crate::body::Body;
 use crate::engine::fault::{Fault, with_causes};
 use crate::engine::room::Reservation;
 use crate::engine::task::Task;
+use crate::http::no_cache_reason::NoCacheReason;
 use crate::time::Timestamp;
 
 /// The start of a body, and the rest of it still to come.
@@ -41,6 +42,11 @@ impl Buffer {
 
     pub(super) fn gathered(&self) -> &[u8] {
         &self.start
+    }
+
+    /// Why gathering ended as [`Gathered::Full`].
+    pub(super) fn why_full(&self) -> NoCacheReason {
+        if self.denied.is_some() { NoCacheReason::NoMemory } else { NoCacheReason::TooLarge }
     }
 
     /// Reads on until the end or `deadline`, showing each chunk to `observe`.

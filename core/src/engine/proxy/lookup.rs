@@ -10,7 +10,7 @@ use http::header::{
     ACCEPT_ENCODING, CONTENT_LENGTH, IF_MATCH, IF_UNMODIFIED_SINCE, TRANSFER_ENCODING,
 };
 use http::request::Parts;
-use http::{HeaderMap, HeaderName, HeaderValue};
+use http::{HeaderMap, HeaderName};
 
 use super::{Peer, State, claims, forward};
 use crate::cache::View;
@@ -19,6 +19,7 @@ use crate::engine::content::Digest;
 use crate::engine::item::{ALLOCATION, Address, Item, Key};
 use crate::engine::request::{Target, is_read};
 use crate::http::cache_control::Directives;
+use crate::http::no_cache_reason::NoCacheReason;
 use crate::http::vary;
 
 /// Frameworks that honour these would run another method behind a GET.
@@ -29,34 +30,22 @@ pub(super) fn overrides_method(name: &HeaderName) -> bool {
     )
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Treatment {
-    Cached,
-    /// The method is not one whose responses are stored.
-    OtherMethod,
-    /// Something in the request is between the client and the origin alone.
-    Bypassed,
-}
-
-impl State {
-    pub(super) fn treatment(&self, request: &Parts, wishes: &Directives) -> Treatment {
-        if !is_read(&request.method) {
-            return Treatment::OtherMethod;
-        }
-        let bypasses = |(name, value): (&HeaderName, &HeaderValue)| match *name {
-            CONTENT_LENGTH => value != "0",
-            // RFC 9111 §4.3.2: these preconditions are not for a cache to evaluate.
-            TRANSFER_ENCODING | IF_MATCH | IF_UNMODIFIED_SINCE => true,
-            _ => overrides_method(name),
-        };
-        let own_business =
-            request.headers.iter().any(bypasses) || forward::is_websocket(&request.headers);
-        if !self.stores || wishes.no_store || own_business {
-            Treatment::Bypassed
-        } else {
-            Treatment::Cached
-        }
+/// Why a request is between the client and the origin alone, if it is.
+pub(super) fn why_bypassed(request: &Parts, wishes: &Directives) -> Option<NoCacheReason> {
+    if !is_read(&request.method) {
+        return Some(NoCacheReason::Method);
+    } else if wishes.no_store {
+        return Some(NoCacheReason::RequestNoStore);
+    } else if forward::is_websocket(&request.headers) {
+        return Some(NoCacheReason::Upgrade);
     }
+    request.headers.iter().find_map(|(name, value)| match *name {
+        CONTENT_LENGTH if value == "0" => None,
+        CONTENT_LENGTH | TRANSFER_ENCODING => Some(NoCacheReason::RequestBody),
+        // RFC 9111 §4.3.2: these preconditions are not for a cache to evaluate.
+        IF_MATCH | IF_UNMODIFIED_SINCE => Some(NoCacheReason::Precondition),
+        _ => overrides_method(name).then_some(NoCacheReason::Method),
+    })
 }
 
 /// The parts of a request that name its URL.

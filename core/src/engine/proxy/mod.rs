@@ -26,7 +26,7 @@ use http::{Request, Response};
 
 pub(super) use self::esi::Document;
 pub(super) use self::lookup::Varies;
-use self::lookup::{Locator, Treatment};
+use self::lookup::Locator;
 pub use self::source::{ConnectionRefused, ExpectContinue, Origin, Peer, is_repeatable};
 pub(super) use self::stored::Stored;
 use self::strip::Stripper;
@@ -135,7 +135,7 @@ impl Proxy {
         let stripped = proxy.stripper.as_ref().and_then(|stripper| stripper.stripped(request));
         let request = stripped.as_deref().unwrap_or(request);
         let wishes = Directives::of_request(&request.headers);
-        if proxy.treatment(request, &wishes) != Treatment::Cached {
+        if !proxy.stores || lookup::why_bypassed(request, &wishes).is_some() {
             return None;
         }
         let target = Target::of(request, proxy.is_gateway()).ok()?;
@@ -147,7 +147,7 @@ impl Proxy {
                 return None;
             };
             let stored = &*stored.about;
-            if !stored.suits(&request.headers)
+            if !stored.freshness.suits(&request.headers)
                 || esi::is_template(proxy, &stored.entry)
                 || stored.reuse(&wishes, now) != Reuse::Fresh
             {

@@ -8,6 +8,7 @@ use http::header::{
 };
 use http::request::Parts;
 use http::{HeaderMap, HeaderValue, Method, Response, StatusCode, response};
+use http_body::Body as _;
 
 use super::buffer::{Buffer, Gathered, declared_length};
 use super::{Exchange, transcode};
@@ -19,6 +20,7 @@ use crate::http::cache_control::Directives;
 use crate::http::conditional::{self, Precondition, Validators};
 use crate::http::freshness::has_credentials;
 use crate::http::{date, etag, fields};
+use crate::site::media;
 
 /// A body that is this short and this prompt is compressed whole, which gives it a length and
 /// shows whether it gains.
@@ -35,8 +37,11 @@ impl Exchange {
             return Ok(response);
         }
         let accepted = Accepted::of(&request.headers);
+        if request.method == Method::HEAD {
+            keep_length(&mut response);
+        }
         if self.proxy.compresses && response.status() == StatusCode::NOT_MODIFIED {
-            echo_held_tag(&request.headers, response.headers_mut(), accepted);
+            match_compressed_200(request, response.headers_mut(), accepted);
         } else if self.may_transform(request, &response) {
             response = self.transform(request, response, accepted).await?;
         }
@@ -44,6 +49,27 @@ impl Exchange {
             *response.body_mut() = Body::empty();
         }
         Ok(response)
+    }
+
+    /// Answers the conditions that were kept from the origin in the hope of a body to store.
+    pub(super) fn apply_conditions(&self, request: &Parts, mut response: Response<Body>) -> Response<Body> {
+        let headers = response.headers();
+        let last_modified = headers.get(LAST_MODIFIED).and_then(|value| date::parse(value.as_bytes()));
+        let validators = Validators { etag: headers.get(ETAG), last_modified };
+        let outcome =
+            conditional::evaluate_cached(&request.headers, validators, Accepted::of(&request.headers));
+        if response.status() == StatusCode::OK && matches!(outcome, Precondition::NotModified { .. }) {
+            *response.status_mut() = StatusCode::NOT_MODIFIED;
+            *response.body_mut() = Body::empty();
+            for name in [CONTENT_LENGTH, CONTENT_ENCODING] {
+                response.headers_mut().remove(name);
+            }
+            // Otherwise `pass` removes it, once it has told from it how the 200 varies.
+            if !self.proxy.compresses {
+                response.headers_mut().remove(CONTENT_TYPE);
+            }
+        }
+        response
     }
 
     fn may_transform(&self, request: &Parts, response: &Response<Body>) -> bool {
@@ -155,34 +181,36 @@ impl Exchange {
     }
 }
 
-/// Answers the conditions that were kept from the origin in the hope of a body to store.
-pub(super) fn apply_conditions(request: &Parts, mut response: Response<Body>) -> Response<Body> {
-    let headers = response.headers();
-    let last_modified = headers.get(LAST_MODIFIED).and_then(|value| date::parse(value.as_bytes()));
-    let validators = Validators { etag: headers.get(ETAG), last_modified };
-    let outcome =
-        conditional::evaluate_cached(&request.headers, validators, Accepted::of(&request.headers));
-    if response.status() == StatusCode::OK && matches!(outcome, Precondition::NotModified { .. }) {
-        *response.status_mut() = StatusCode::NOT_MODIFIED;
-        *response.body_mut() = Body::empty();
-        for name in [CONTENT_LENGTH, CONTENT_ENCODING, CONTENT_TYPE] {
-            response.headers_mut().remove(name);
-        }
-    }
-    response
-}
-
-/// The origin's 304 names its own tag, but the client knows its copy by ours.
-fn echo_held_tag(request: &HeaderMap, response: &mut HeaderMap, accepted: Accepted) {
+/// Makes the origin's 304 agree with the 200 as we sent it, which may have been compressed.
+fn match_compressed_200(request: &Parts, response: &mut HeaderMap, accepted: Accepted) {
+    // The origin names its own tag, but the client knows its copy by ours.
     let own = response.get(ETAG);
-    let held = own.and_then(|own| etag::held_by_client(request, own, accepted));
-    let renamed = held.is_some() && held.as_ref() != own;
+    let held = own.and_then(|own| etag::held_by_client(&request.headers, own, accepted));
+    let was_compressed = held.is_some() && held.as_ref() != own;
     if let Some(held) = held {
         response.insert(ETAG, held);
     }
-    // A 304's Vary replaces the stored one, so it must not lose what we added to the 200's.
-    if renamed || response.contains_key(VARY) {
+    // RFC 9110 §15.4.5 wants the 200's Vary. A 304 seldom names its type, so the URL has to do.
+    let may_have_varied = match response.contains_key(CONTENT_TYPE) {
+        true => has_compressible_type(response) && !Directives::of_response(response).no_transform,
+        false => response.contains_key(VARY) || !names_compressed_media(request.uri.path()),
+    };
+    if was_compressed || may_have_varied {
         fields::add_vary(response, "Accept-Encoding");
+    }
+    response.remove(CONTENT_TYPE);
+}
+
+fn names_compressed_media(path: &str) -> bool {
+    let guess = mime_guess::from_path(path).first_raw();
+    let is_media = |guess: &str| ["image/", "audio/", "video/", "font/"].iter().any(|kind| guess.starts_with(kind));
+    guess.is_some_and(|guess| is_media(guess) && !media::is_compressible(guess.as_bytes()))
+}
+
+/// A service may answer HEAD with the whole body, and leave it to the server to state its length.
+fn keep_length(response: &mut Response<Body>) {
+    if let Some(len) = response.body().size_hint().exact().filter(|&len| len > 0) {
+        response.headers_mut().entry(CONTENT_LENGTH).or_insert(len.into());
     }
 }
 

@@ -8,8 +8,8 @@ use http::{HeaderMap, Method, Response, StatusCode};
 
 use super::buffer::declared_length;
 use super::fill::{Fetched, Fill};
-use super::lookup::{Slot, Treatment};
-use super::{Exchange, Stored, pass, stored};
+use super::lookup::{self, Slot};
+use super::{Exchange, Stored, stored};
 use crate::body::Body;
 use crate::cache::{Claim, Landing};
 use crate::engine::cache_status::{CacheStatus, Forward};
@@ -17,12 +17,14 @@ use crate::engine::content::Variant;
 use crate::engine::fault::{Fault, plain};
 use crate::engine::item::{Item, Loaded};
 use crate::engine::representation::Representation;
+use crate::engine::request::is_read;
 use crate::engine::task::{MAX_ATTEMPTS, Role};
 use crate::engine::variants::{self, Supply};
 use crate::http::cache_control::Directives;
 use crate::http::conditional::CONDITIONAL_AND_RANGE;
 use crate::http::fields;
 use crate::http::freshness::Reuse;
+use crate::http::no_cache_reason::NoCacheReason;
 
 /// A fill outlives its client, so the limit on connections does not bound them. With this many
 /// flights under way, a request fetches for itself and stores nothing.
@@ -46,21 +48,25 @@ impl Exchange {
         let wishes = Directives::of_request(&request.headers);
         let mut passage =
             Passage { exchange: self, request, wishes, status: CacheStatus::HIT, alone: false };
-        let result = match self.proxy.treatment(request, &wishes) {
-            Treatment::Cached => passage.through_cache().await,
-            Treatment::OtherMethod => passage.past_cache(Forward::Method, body).await,
-            Treatment::Bypassed => passage.past_cache(Forward::Bypass, body).await,
+        let result = match lookup::why_bypassed(request, &wishes) {
+            Some(reason) => passage.past_cache(reason, body).await,
+            None if self.proxy.stores => passage.through_cache().await,
+            None => passage.past_cache(NoCacheReason::NoStore, body).await,
         };
-        let response =
-            result.unwrap_or_else(|fault| fault.response(&request.method, request.uri.path()));
+        let response = result.unwrap_or_else(|fault| {
+            passage.status.note_not_stored(NoCacheReason::OriginError);
+            fault.response(&request.method, request.uri.path())
+        });
         if self.proxy.stores { passage.status.mark(response) } else { response }
     }
 }
 
 impl Passage<'_> {
-    async fn past_cache(&mut self, reason: Forward, body: Body) -> Result<Response<Body>, Fault> {
+    async fn past_cache(&mut self, reason: NoCacheReason, body: Body) -> Result<Response<Body>, Fault> {
         let exchange = self.exchange;
-        self.status.note(reason, Role::Led);
+        let forward = if is_read(&self.request.method) { Forward::Bypass } else { Forward::Method };
+        self.status.note(forward, Role::Led);
+        self.status.note_not_stored(reason);
         let response = exchange.fetch(exchange.outbound.clone(), body).await?;
         exchange.invalidate(self.request, &response);
         exchange.pass(self.request, response).await
@@ -71,11 +77,11 @@ impl Passage<'_> {
             match self.attempt().await {
                 Ok(Some(response)) => return Ok(response),
                 Ok(None) | Err(Fault::Evicted) => {}
-                Err(Fault::NoRoom) => break,
+                Err(Fault::NoRoom) => return self.past_cache(NoCacheReason::NoMemory, Body::empty()).await,
                 Err(fault) => return Err(fault),
             }
         }
-        self.past_cache(Forward::Bypass, Body::empty()).await
+        self.past_cache(NoCacheReason::Busy, Body::empty()).await
     }
 
     async fn attempt(&mut self) -> Attempt {
@@ -93,8 +99,8 @@ impl Passage<'_> {
             (slot, stored)
         });
         self.alone |=
-            stored.as_ref().is_some_and(|stored| !stored.about.suits(&self.request.headers));
-        let stored = stored.filter(|stored| stored.about.suits(&self.request.headers));
+            stored.as_ref().is_some_and(|stored| !stored.about.freshness.suits(&self.request.headers));
+        let stored = stored.filter(|stored| stored.about.freshness.suits(&self.request.headers));
         let fill =
             Fill::new(self.exchange, slot, stored.as_ref().map(|stored| Arc::clone(&stored.about)));
         if let Some(stored) = stored {
@@ -123,7 +129,7 @@ impl Passage<'_> {
         let task = &self.exchange.task;
         let (reason, stale) = (fill.reason(), fill.stale.clone());
         if fill.expects_unshared() && self.request.method == Method::HEAD {
-            return self.past_cache(Forward::Bypass, Body::empty()).await.map(Some);
+            return self.past_cache(NoCacheReason::Method, Body::empty()).await.map(Some);
         }
         // Another's response is of no use if each use of it must be validated.
         let never_fresh =
@@ -135,11 +141,11 @@ impl Passage<'_> {
             Claim::Found(_) => return Ok(None),
             Claim::Lead(leader) if self.is_crowded() => {
                 leader.land(Landing::Released, Vec::new());
-                self.past_cache(Forward::Bypass, Body::empty()).await.map(Some)
+                self.past_cache(NoCacheReason::Busy, Body::empty()).await.map(Some)
             }
             Claim::Lead(leader) => {
                 self.status.note(reason, Role::Led);
-                let withheld_conditions = !fill.expects_unshared();
+                let withheld_conditions = !fill.forwards_conditions();
                 let fetched = fill.start(leader, self.wishes, self.wants_whole_body()).await;
                 self.lead(fetched.unwrap_or(Err(Fault::Lost)), withheld_conditions).await
             }
@@ -160,14 +166,13 @@ impl Passage<'_> {
         self.exchange.task.engine.cache.usage().flights > MAX_FLIGHTS
     }
 
-    /// Whether to fetch again for a range that was withheld in vain. The whole body is a right
-    /// answer too, and spares a one-time URL a second request.
+    /// Whether to fetch again for a range that was withheld in vain.
     fn misses_its_range(&self, response: &Response<Body>) -> bool {
         let headers = response.headers();
         let is_long =
             declared_length(headers).is_some_and(|len| len > self.exchange.task.engine.max_body);
         response.status() == StatusCode::OK
-            && self.request.headers.get(RANGE).is_some_and(|range| range != "bytes=0-")
+            && self.request.headers.contains_key(RANGE)
             && (is_long || fields::has_token(headers, &ACCEPT_RANGES, "bytes"))
     }
 
@@ -182,21 +187,26 @@ impl Passage<'_> {
         fetched: Result<Fetched, Fault>,
         withheld_conditions: bool,
     ) -> Attempt {
-        let response = match fetched? {
+        let (mut response, reason) = match fetched? {
             Fetched::Stored(stored, own_fields) => {
                 return Ok(self.send(stored).await?.map(|reply| with_fields(reply, own_fields)));
             }
-            Fetched::Private(entry) => return self.answer(&entry, None).await.map(Some),
-            Fetched::Passing(response) if withheld_conditions => {
-                pass::apply_conditions(self.request, response)
+            Fetched::Private(entry, reason) => {
+                let response = self.answer(&entry, None).await?;
+                self.status.note_not_stored(reason);
+                return Ok(Some(response));
             }
-            Fetched::Passing(response) => {
-                return self.exchange.pass(self.request, response).await.map(Some);
-            }
+            Fetched::Passing(response, reason) => (response, reason),
         };
-        if self.misses_its_range(&response) {
-            drop(response);
-            return self.past_cache(Forward::Bypass, Body::empty()).await.map(Some);
+        if let Some(reason) = reason {
+            self.status.note_not_stored(reason);
+        }
+        if withheld_conditions {
+            response = self.exchange.apply_conditions(self.request, response);
+            if self.misses_its_range(&response) {
+                drop(response);
+                return self.past_cache(NoCacheReason::Partial, Body::empty()).await.map(Some);
+            }
         }
         self.exchange.pass(self.request, response).await.map(Some)
     }
@@ -208,7 +218,7 @@ impl Passage<'_> {
             {
                 // RFC 9111 §4: collapsing is reuse, and allowed no more than any other.
                 let reuse = stored.about.reuse(&self.wishes, self.exchange.task.host.now());
-                if reuse != Reuse::Revalidate && stored.about.suits(&self.request.headers) {
+                if reuse != Reuse::Revalidate && stored.about.freshness.suits(&self.request.headers) {
                     self.status.note(reason, Role::Waited);
                     return self.send(stored).await;
                 }

@@ -17,15 +17,13 @@ use crate::engine::item::ALLOCATION;
 use crate::engine::reply::Reply;
 use crate::engine::representation::{Payload, Representation};
 use crate::http::cache_control::Directives;
-use crate::http::freshness::{Freshness, Reuse, has_credentials};
+use crate::http::freshness::{Freshness, Reuse};
 use crate::http::{conditional, date};
 use crate::time::Timestamp;
 
 pub(in crate::engine) struct Stored {
     pub(in crate::engine) entry: Representation,
     pub(super) freshness: Freshness,
-    /// Whether its lifetime is our default, and not the origin's word.
-    pub(super) by_default: bool,
     /// The tag as the origin gave it. The entry's is weaker if the body had to be decoded.
     pub(super) origin_etag: Option<HeaderValue>,
     /// The request that it answers, if the origin's responses vary.
@@ -48,22 +46,18 @@ impl Stored {
         }
     }
 
-    /// An origin that says nothing about caching has not said that a visitor who is signed in
-    /// may be given the anonymous page.
-    pub(super) fn suits(&self, request: &HeaderMap) -> bool {
-        !self.by_default || !has_credentials(request)
-    }
-
     pub(super) fn matches(&self, outbound: &HeaderMap) -> bool {
         self.selected.as_ref().is_none_or(|(varies, digest)| varies.select(outbound) == *digest)
     }
 
-    /// Makes a request conditional on this response. Returns whether there was anything to add.
-    pub(super) fn add_validators(&self, request: &mut HeaderMap) -> bool {
-        let modified = self.entry.field(&LAST_MODIFIED);
+    pub(super) fn has_validators(&self) -> bool {
+        self.origin_etag.is_some() || self.entry.field(&LAST_MODIFIED).is_some()
+    }
+
+    /// Makes a request conditional on this response.
+    pub(super) fn add_validators(&self, request: &mut HeaderMap) {
         request.extend(self.origin_etag.clone().map(|etag| (IF_NONE_MATCH, etag)));
-        request.extend(modified.map(|date| (IF_MODIFIED_SINCE, date.clone())));
-        self.origin_etag.is_some() || modified.is_some()
+        request.extend(self.entry.field(&LAST_MODIFIED).map(|date| (IF_MODIFIED_SINCE, date.clone())));
     }
 
     /// Whether this response, stale or not, may be sent in place of a failure.

@@ -267,3 +267,125 @@ fn the_breach_switch_leaves_private_responses_plain() {
     assert_eq!(gateway.get("/", &[GZIP, ("cookie", "a")]).header("content-encoding"), "");
     assert_eq!(gateway.get("/", &[GZIP]).header("content-encoding"), "gzip");
 }
+
+#[test]
+fn whatever_is_not_stored_says_why() {
+    let gateway = Gateway::new(&[("max-file-size", "1KiB")]);
+    let status = |line, headers| gateway.get(line, headers).header("cache-status").to_owned();
+    assert_eq!(status("/down", &[]), "hotpress; fwd=uri-miss; detail=origin-error");
+    gateway.answers(|request| match request.uri.path() {
+        "/private" => response(200, &[("cache-control", "private")], ""),
+        "/cookie" => response(200, &[FRESH, ("set-cookie", "a=1")], ""),
+        "/large" => response(200, &[FRESH], text(1, 2000)),
+        _ => response(200, &[], ""),
+    });
+    for (path, reason) in [
+        ("/private", "private"),
+        ("/cookie", "set-cookie"),
+        ("/large", "too-large"),
+        ("/", "no-lifetime"),
+    ] {
+        for _ in 0..2 {
+            assert_eq!(status(path, &[]), format!("hotpress; fwd=uri-miss; detail={reason}"));
+        }
+    }
+    assert_eq!(status("POST /", &[]), "hotpress; fwd=method; detail=method");
+    assert_eq!(status("/", &[("if-match", "*")]), "hotpress; fwd=bypass; detail=precondition");
+}
+
+#[test]
+fn a_response_that_omits_vary_does_not_answer_for_one_that_has_it() {
+    let gateway = Gateway::new(&[]);
+    gateway.answers(|request| match &*field(request, "origin") {
+        "" => response(200, &[FRESH], "text"),
+        origin => {
+            let allowed = ("access-control-allow-origin", origin);
+            response(200, &[FRESH, ("vary", "Origin"), allowed], "text")
+        }
+    });
+    for origin in ["https://a.test", "", "https://a.test", "https://b.test", ""] {
+        let seen = gateway.get("/", &[("origin", origin)][..usize::from(!origin.is_empty())]);
+        assert_eq!(seen.header("access-control-allow-origin"), origin);
+    }
+    assert_eq!(gateway.fetches(), 3);
+}
+
+#[test]
+fn a_tagged_response_with_no_lifetime_is_revalidated_each_time_and_compressed_once() {
+    let gateway = Gateway::new(&[]);
+    gateway.answers(|request| match &*field(request, "if-none-match") {
+        "" => response(200, &[("etag", "W/\"a\"")], text(1, 5000)),
+        _ => response(304, &[("etag", "W/\"a\"")], ""),
+    });
+    for _ in 0..3 {
+        assert_eq!(gateway.get("/", &[GZIP]).content(), text(1, 5000));
+    }
+    assert_eq!((gateway.fetches(), compressions(&gateway.engine)), (3, 1));
+    gateway.get("/", &[("cookie", "me")]);
+    assert_eq!(field(&gateway.last_request(), "if-none-match"), "");
+}
+
+#[test]
+fn the_longest_lifetime_overrides_the_origins() {
+    let gateway = Gateway::new(&[("max-ttl", "1m")]);
+    gateway.answers(|_| response(200, &[("cache-control", "s-maxage=31536000")], "page"));
+    for (pause, fetches) in [(0, 1), (59, 1), (1, 2)] {
+        gateway.host.advance(pause * SECOND);
+        gateway.get("/", &[]);
+        assert_eq!(gateway.fetches(), fetches);
+    }
+}
+
+#[test]
+fn a_304_that_is_passed_on_varies_as_its_200_did() {
+    const DATE: &str = "Thu, 01 Jan 2015 00:00:00 GMT";
+    for (path, media_type, vary) in
+        [("/page.php", "text/html", "Accept-Encoding"), ("/logo.png", "image/png", "")]
+    {
+        let gateway = Gateway::new(&[]);
+        gateway.answers(move |request| {
+            let answer = Response::builder().header("cache-control", "private");
+            let answer = match &*field(request, "if-modified-since") {
+                "" => answer.header("content-type", media_type).header("last-modified", DATE),
+                _ => answer.status(304),
+            };
+            answer.body(Body::empty()).unwrap()
+        });
+        // The first condition is withheld and answered here, and the second reaches the origin.
+        for _ in 0..2 {
+            let seen = gateway.get(path, &[GZIP, ("if-modified-since", DATE)]);
+            assert_eq!((seen.status, seen.header("vary"), seen.header("content-type")), (304, vary, ""));
+        }
+        assert_eq!(gateway.get(path, &[GZIP]).header("vary"), vary);
+    }
+}
+
+#[test]
+fn a_cold_range_gets_a_206_and_no_fetch_is_begun_in_vain() {
+    for (len, range, part, ranges_seen) in [
+        (9000, "bytes=0-", 0..9000, vec!["bytes=0-"; 2]),
+        (9000, "bytes=7000-7009", 7000..7010, vec!["bytes=7000-7009"; 2]),
+        (900, "bytes=0-", 0..900, vec!["bytes=0-"]),
+        (900, "bytes=700-709", 700..710, vec!["bytes=700-709", ""]),
+    ] {
+        let gateway = Gateway::new(&[("max-file-size", "1KiB")]);
+        let content_range = format!("bytes {}-{}/{len}", part.start, part.end - 1);
+        let (slice, stated) = (text(1, len).slice(part), content_range.clone());
+        let expected = slice.clone();
+        gateway.answers(move |request| match request.headers.contains_key("range") {
+            true => response(206, &[FRESH, ("content-range", &stated)], slice.clone()),
+            false => response(200, &[FRESH], text(1, len)),
+        });
+        for _ in 0..2 {
+            let seen = gateway.get("/", &[("range", range)]);
+            assert_eq!((seen.status, seen.header("content-range")), (206, &*content_range));
+            assert_eq!(seen.content(), expected);
+        }
+        let requests = gateway.server.requests.lock().unwrap().clone();
+        let seen: Vec<_> = requests.iter().map(|request| field(request, "range")).collect();
+        assert_eq!(seen, ranges_seen);
+        let whole = gateway.get("/", &[]);
+        assert_eq!((whole.status, whole.header("content-range")), (200, ""));
+        assert_eq!(whole.content(), text(1, len));
+    }
+}

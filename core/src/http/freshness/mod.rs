@@ -10,6 +10,7 @@ use ::http::header::{AGE, DATE, ETAG, EXPIRES, LAST_MODIFIED};
 use ::http::{HeaderMap, StatusCode};
 
 use super::cache_control::{Directives, delta_seconds};
+use super::no_cache_reason::NoCacheReason;
 use super::{date, fields, surrogate};
 use crate::time::Timestamp;
 
@@ -17,6 +18,15 @@ pub(crate) use storing::{has_credentials, remove_unshared_fields, update_stored}
 
 /// How stale a response may be, with no directive's leave, while its origin cannot be reached.
 const DISCONNECTED_GRACE: Duration = Duration::from_secs(10);
+
+/// The operator's say in how long responses are reused.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Ttl {
+    /// The lifetime of a response that states none.
+    pub(crate) default: Option<Duration>,
+    /// The longest that a response is used, fresh or stale, before the origin is asked again.
+    pub(crate) max: Option<Duration>,
+}
 
 /// All that decides whether a stored response may answer a request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,8 +36,12 @@ pub(crate) struct Freshness {
     lifetime: Duration,
     stale_while_revalidate: Duration,
     stale_if_error: Duration,
-    /// `no-cache`, `must-revalidate`, `proxy-revalidate` or `s-maxage` (RFC 9111 4.2.4).
-    never_stale: bool,
+    /// When [`Ttl::max`] ends every use.
+    capped_at: Timestamp,
+    /// The most staleness that any directive or request can allow (RFC 9111 4.2.4).
+    max_staleness: Duration,
+    /// The origin has said nothing about caching it.
+    is_assumed: bool,
     immutable: bool,
 }
 
@@ -43,24 +57,24 @@ pub(crate) enum Reuse {
 }
 
 impl Freshness {
-    /// Judges the response to a GET. `None` if it must not be stored or shared, or could never be
-    /// reused. There is no heuristic: only `default_ttl` stands in for a lifetime.
+    /// Judges the response to a GET. It is refused if it must not be stored or shared, or could
+    /// never be reused. There is no heuristic: only [`Ttl::default`] stands in for a lifetime.
     pub(crate) fn of(
         request: &HeaderMap,
         status: StatusCode,
         response: &HeaderMap,
         sent: Timestamp,
         received: Timestamp,
-        default_ttl: Option<Duration>,
-    ) -> Option<Self> {
+        ttl: Ttl,
+    ) -> Result<Self, NoCacheReason> {
         // A valid targeted field displaces both Cache-Control and Expires (RFC 9213 2.2).
         let targeted = Directives::targeted(response).or_else(|| surrogate::directives(response));
         let (directives, expires) = match targeted {
             Some(directives) => (directives, None),
             None => (Directives::of_response(response), response.get(EXPIRES)),
         };
-        if !storing::is_shareable(request, status, response, &directives) {
-            return None;
+        if let Some(reason) = storing::why_unshareable(request, status, response, &directives) {
+            return Err(reason);
         }
 
         let date =
@@ -69,43 +83,63 @@ impl Freshness {
         let expires = expires.map(|text| date::parse(text.as_bytes()).unwrap_or(Timestamp::EPOCH));
         let explicit =
             directives.s_maxage.or(directives.max_age).or(expires.map(|end| end.since(date)));
+        let may_be_personal = has_credentials(request) && !directives.public;
+        let has_etag = response.contains_key(ETAG);
         let lifetime = match explicit {
-            None if !storing::is_cacheable_by_default(status) => return None,
+            None if !storing::is_cacheable_by_default(status) => {
+                return Err(NoCacheReason::NoLifetime);
+            }
             _ if directives.no_cache => Duration::ZERO,
             Some(lifetime) => lifetime,
-            None => default_ttl.filter(|_| directives.public || !has_credentials(request))?,
+            // Revalidating a response at each use still spares fetching and compressing its body.
+            None => match ttl.default.or(has_etag.then_some(Duration::ZERO)) {
+                None => return Err(NoCacheReason::NoLifetime),
+                Some(_) if may_be_personal => return Err(NoCacheReason::Credentials),
+                Some(lifetime) => lifetime,
+            },
         };
 
         // RFC 9111 4.2.3. A date has no fraction, so the fraction of this difference is no age.
         let apparent_age = Duration::from_secs(received.since(date).as_secs());
         // `max-age=0` is how many origins mark a personal page. A client's `max-stale` must not
         // get it another's, nor may a date, which does not tell two users' pages apart.
-        let grants_stale =
-            directives.stale_while_revalidate.or(directives.stale_if_error).is_some();
-        let always_validated = lifetime.is_zero() && !grants_stale;
-        if always_validated
-            && !directives.public
-            && has_credentials(request)
-            && !response.contains_key(ETAG)
-        {
-            return None;
+        let granted = directives.stale_while_revalidate.max(directives.stale_if_error);
+        let always_validated = lifetime.is_zero() && granted.is_none();
+        if always_validated && may_be_personal && !has_etag {
+            return Err(NoCacheReason::Credentials);
         }
+        let forbids_stale =
+            directives.no_cache || directives.must_revalidate || directives.proxy_revalidate;
+        let max_staleness = match directives.s_maxage {
+            _ if always_validated || forbids_stale => Duration::ZERO,
+            // It only implies a ban (RFC 9111 5.2.2.10), so what is granted beside it stands.
+            Some(_) => granted.unwrap_or_default(),
+            None => Duration::MAX,
+        };
         let freshness = Self {
             received,
             initial_age: apparent_age.max(stated_age(response) + received.since(sent)),
             lifetime,
             stale_while_revalidate: directives.stale_while_revalidate.unwrap_or_default(),
             stale_if_error: directives.stale_if_error.unwrap_or_default(),
-            never_stale: always_validated
-                || directives.no_cache
-                || directives.must_revalidate
-                || directives.proxy_revalidate
-                || directives.s_maxage.is_some(),
+            capped_at: ttl.max.map_or(Timestamp::NEVER, |max| received + max),
+            max_staleness,
+            is_assumed: explicit.is_none() && !directives.no_cache && !directives.public,
             immutable: directives.immutable,
         };
-        let has_validator = response.contains_key(ETAG) || response.contains_key(LAST_MODIFIED);
-        let allowance = freshness.stale_while_revalidate.max(freshness.stale_if_error);
-        (has_validator || freshness.lasts(allowance, received)).then_some(freshness)
+        let has_validator = has_etag || response.contains_key(LAST_MODIFIED);
+        let is_usable = has_validator || freshness.lasts(granted.unwrap_or_default(), received);
+        is_usable.then_some(freshness).ok_or(NoCacheReason::Expired)
+    }
+
+    /// An origin that says nothing about caching has not said that a visitor who is signed in may
+    /// be given the anonymous page.
+    pub(crate) fn suits(&self, request: &HeaderMap) -> bool {
+        !self.is_assumed || !has_credentials(request)
+    }
+
+    pub(crate) fn received(&self) -> Timestamp {
+        self.received
     }
 
     /// The time since the origin made or confirmed the response.
@@ -147,13 +181,13 @@ impl Freshness {
     }
 
     fn is_fresh(&self, now: Timestamp) -> bool {
-        self.age(now) < self.lifetime
+        self.lasts(Duration::ZERO, now)
     }
 
     /// Whether the response is fresh, or may be stale and is so by less than `allowance`.
     fn lasts(&self, allowance: Duration, now: Timestamp) -> bool {
-        let allowance = if self.never_stale { Duration::ZERO } else { allowance };
-        self.age(now) < self.lifetime.saturating_add(allowance)
+        let allowance = allowance.min(self.max_staleness);
+        now < self.capped_at && self.age(now) < self.lifetime.saturating_add(allowance)
     }
 
     /// Whether the response is within every limit that the request sets (RFC 9111 5.2.1).

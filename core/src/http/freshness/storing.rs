@@ -7,30 +7,41 @@ use ::http::header::{
 use ::http::{HeaderMap, HeaderName, StatusCode};
 
 use crate::http::cache_control::{Directives, qualifying_fields};
+use crate::http::no_cache_reason::NoCacheReason;
 use crate::http::{fields, vary};
 
-/// Whether anyone but the client that asked may see this response.
-pub(super) fn is_shareable(
+/// Why nobody but the client that asked may see this response, if that is so.
+pub(super) fn why_unshareable(
     request: &HeaderMap,
     status: StatusCode,
     response: &HeaderMap,
     directives: &Directives,
-) -> bool {
-    // RFC 9111 5.2.2.3: must-understand overrides no-store, for a status that we know.
-    let storable =
-        if directives.must_understand { is_understood(status) } else { !directives.no_store };
+) -> Option<NoCacheReason> {
     // RFC 9111 3.5.
     let covers_authorized =
         directives.public || directives.must_revalidate || directives.s_maxage.is_some();
-    storable
-        && !directives.private
-        && !answers_one_request(status)
-        && !Directives::of_request(request).no_store
-        && (covers_authorized || !request.contains_key(AUTHORIZATION))
-        // The RFC would allow it, but a shared cookie is a shared session.
-        && !response.contains_key(SET_COOKIE)
-        && !is_event_stream(response)
-        && vary::names(response).is_some()
+    Some(if directives.private {
+        NoCacheReason::Private
+    } else if directives.no_store && !directives.must_understand {
+        // RFC 9111 5.2.2.3: must-understand overrides no-store, for a status that we know.
+        NoCacheReason::NoStore
+    } else if response.contains_key(SET_COOKIE) {
+        NoCacheReason::SetCookie
+    } else if status == StatusCode::PARTIAL_CONTENT {
+        NoCacheReason::Partial
+    } else if answers_one_request(status) || directives.must_understand && !is_understood(status) {
+        NoCacheReason::Status
+    } else if Directives::of_request(request).no_store {
+        NoCacheReason::RequestNoStore
+    } else if request.contains_key(AUTHORIZATION) && !covers_authorized {
+        NoCacheReason::Credentials
+    } else if is_event_stream(response) {
+        NoCacheReason::EventStream
+    } else if vary::names(response).is_none() {
+        NoCacheReason::VaryAll
+    } else {
+        return None;
+    })
 }
 
 /// Whether the request comes from a visitor who may be signed in.
@@ -49,7 +60,7 @@ fn is_understood(status: StatusCode) -> bool {
 
 /// Interim responses, answers to a request's own conditions, and those that RFC 6585 bars.
 fn answers_one_request(status: StatusCode) -> bool {
-    matches!(status.as_u16(), 100..=199 | 206 | 226 | 304 | 412 | 416 | 417 | 428 | 429 | 431 | 511)
+    matches!(status.as_u16(), 100..=199 | 226 | 304 | 412 | 416 | 417 | 428 | 429 | 431 | 511)
 }
 
 fn is_event_stream(response: &HeaderMap) -> bool {

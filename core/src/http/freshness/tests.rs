@@ -16,8 +16,13 @@ fn dated(name: &str, time: &str) -> String {
     format!("{name}: Thu, 01 Jan 1970 00:{time} GMT\n")
 }
 
-fn judge(request: &str, status: u16, response: &str, ttl: Option<Duration>) -> Option<Freshness> {
-    let status = StatusCode::from_u16(status).unwrap();
+fn judge(
+    request: &str,
+    status: u16,
+    response: &str,
+    default: Option<Duration>,
+) -> Result<Freshness, NoCacheReason> {
+    let (status, ttl) = (StatusCode::from_u16(status).unwrap(), Ttl { default, max: None });
     Freshness::of(&headers(request), status, &headers(response), at(0), at(0), ttl)
 }
 
@@ -31,30 +36,65 @@ fn asking(directives: &str) -> Directives {
 
 #[test]
 fn nothing_private_or_useless_is_stored() {
+    let refusal = |request, status, response: &str, ttl| {
+        judge(request, status, response, ttl).unwrap_err().name()
+    };
     let fresh = "Cache-Control: max-age=9";
-    for field in [
-        "Cache-Control: No-Store",
-        "Cache-Control: public, private",
-        "Cache-Control: no-cache",
-        "Cache-Control: no-cache=set-cookie\nSet-Cookie: a=b",
-        "CDN-Cache-Control: private=\"a\", max-age=9",
-        "Vary: a, *",
-        "Content-Type: Text/Event-Stream ; charset=utf-8",
-        "Age: 9",
-        "Age: 20\nCache-Control: stale-if-error=5",
+    for (field, reason) in [
+        ("Cache-Control: No-Store", "no-store"),
+        ("Cache-Control: public, private", "private"),
+        ("Cache-Control: no-cache", "expired"),
+        ("Cache-Control: no-cache=set-cookie\nSet-Cookie: a=b", "set-cookie"),
+        ("CDN-Cache-Control: private=\"a\", max-age=9", "private"),
+        ("Vary: a, *", "vary-all"),
+        ("Content-Type: Text/Event-Stream ; charset=utf-8", "event-stream"),
+        ("Age: 9", "expired"),
+        ("Age: 20\nCache-Control: stale-if-error=5", "expired"),
     ] {
-        assert_eq!(judge("", 200, &format!("{fresh}\n{field}"), TTL), None, "{field}");
+        assert_eq!(refusal("", 200, &format!("{fresh}\n{field}"), TTL), reason, "{field}");
     }
-    for request in ["Cache-Control: no-store", "Authorization: x"] {
-        assert_eq!(judge(request, 200, fresh, TTL), None, "{request}");
+    assert_eq!(refusal("Cache-Control: no-store", 200, fresh, TTL), "request-no-store");
+    assert_eq!(refusal("Authorization: x", 200, fresh, TTL), "credentials");
+    assert_eq!(refusal("", 206, fresh, TTL), "partial");
+    for status in [103, 304, 412, 416, 429] {
+        assert_eq!(refusal("", status, fresh, TTL), "status", "{status}");
     }
-    for status in [103, 206, 304, 412, 416, 429] {
-        assert_eq!(judge("", status, fresh, TTL), None, "{status}");
+    assert_eq!(refusal("", 599, "Cache-Control: max-age=9, must-understand", TTL), "status");
+    assert_eq!(refusal("", 200, &dated("Last-Modified", "00:00"), None), "no-lifetime");
+    assert_eq!(refusal("", 302, "", TTL), "no-lifetime");
+    assert_eq!(refusal("Cookie: a=b", 200, "", TTL), "credentials");
+    assert_eq!(refusal("Cookie: a=b", 200, "ETag: \"a\"", None), "credentials");
+}
+
+#[test]
+fn a_tag_with_no_lifetime_is_validated_at_each_use_and_is_not_for_those_signed_in() {
+    let freshness = judge("", 200, "ETag: \"a\"", None).unwrap();
+    assert_eq!(freshness.reuse(&asking("max-stale"), at(0)), Revalidate);
+    assert!(!freshness.usable_when_disconnected(&asking(""), at(0)));
+    assert!(freshness.suits(&headers("")) && !freshness.suits(&headers("Cookie: a=b")));
+}
+
+#[test]
+fn staleness_that_is_granted_beside_s_maxage_stands_and_no_more() {
+    let freshness = stored("s-maxage=1, stale-while-revalidate=59");
+    assert_eq!(freshness.reuse(&asking(""), at(59)), StaleWhileRevalidate);
+    assert_eq!(freshness.reuse(&asking("max-stale"), at(60)), Revalidate);
+    assert!(stored("s-maxage=1, stale-if-error=59").usable_on_error(&asking(""), at(59)));
+    assert_eq!(stored("s-maxage=1").reuse(&asking("max-stale"), at(1)), Revalidate);
+    assert!(!stored("s-maxage=1").usable_when_disconnected(&asking(""), at(1)));
+}
+
+#[test]
+fn the_longest_lifetime_ends_fresh_and_stale_use_alike() {
+    for directives in ["s-maxage=31536000", "max-age=1, stale-while-revalidate=999, stale-if-error=999"] {
+        let response = headers(&format!("Age: 500\nCache-Control: {directives}"));
+        let ttl = Ttl { default: None, max: TTL };
+        let freshness = Freshness::of(&headers(""), StatusCode::OK, &response, at(0), at(0), ttl);
+        let freshness = freshness.unwrap();
+        assert_ne!(freshness.reuse(&asking(""), at(6)), Revalidate);
+        assert_eq!(freshness.reuse(&asking("max-stale"), at(7)), Revalidate);
+        assert!(!freshness.usable_when_disconnected(&asking(""), at(7)));
     }
-    assert_eq!(judge("", 599, "Cache-Control: max-age=9, must-understand", TTL), None);
-    assert_eq!(judge("", 200, "ETag: \"a\"", None), None);
-    assert_eq!(judge("", 302, "", TTL), None);
-    assert_eq!(judge("Cookie: a=b", 200, "", TTL), None);
 }
 
 #[test]
@@ -70,7 +110,7 @@ fn what_is_allowed_is_stored() {
         ("", 200, "max-age=0, stale-while-revalidate=9"),
     ] {
         let response = format!("Cache-Control: {directives}");
-        assert!(judge(request, status, &response, TTL).is_some(), "{directives}");
+        assert!(judge(request, status, &response, TTL).is_ok(), "{directives}");
     }
     assert!(!stored("no-cache, max-age=9").was_fresh_on_arrival());
     assert!(stored("max-age=9").was_fresh_on_arrival());
@@ -107,7 +147,7 @@ fn age_counts_other_caches_the_journey_and_the_stay() {
         (&dated("Date", "59:00"), 10),
     ] {
         let response = headers(&format!("Cache-Control: max-age=99\n{field}"));
-        let freshness = Freshness::of(&headers(""), StatusCode::OK, &response, at(0), at(2), None);
+        let freshness = Freshness::of(&headers(""), StatusCode::OK, &response, at(0), at(2), Ttl::default());
         assert_eq!(freshness.unwrap().age(at(10)).as_secs(), seconds, "{field}");
     }
 }
@@ -157,7 +197,7 @@ fn a_failing_origin_is_covered_only_where_allowed() {
 
 #[test]
 fn nothing_overrides_a_ban_on_staleness() {
-    let bans = vec!["no-cache", "must-revalidate", "proxy-revalidate", "s-maxage=10"];
+    let bans = vec!["no-cache", "must-revalidate", "proxy-revalidate"];
     let leaves = vec!["immutable", "stale-while-revalidate=99", "stale-if-error=99", "max-stale"];
     let inputs = (subsequence(bans, 1..=2), subsequence(leaves, 0..=4), 10..30u64);
     check(200, inputs, |(bans, leaves, seconds)| {

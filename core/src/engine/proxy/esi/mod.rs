@@ -35,8 +35,8 @@ pub(super) fn is_template(proxy: &State, entry: &Representation) -> bool {
 
 pub(super) fn brings_template(fetched: &Fetched) -> bool {
     match fetched {
-        Fetched::Passing(response) => asks_for_esi(response.headers()),
-        Fetched::Private(entry) => asks_for_esi(&entry.to_headers()),
+        Fetched::Passing(response, _) => asks_for_esi(response.headers()),
+        Fetched::Private(entry, _) => asks_for_esi(&entry.to_headers()),
         Fetched::Stored(stored, _) => asks_for_esi(&stored.about.entry.to_headers()),
     }
 }

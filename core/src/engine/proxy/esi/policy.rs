@@ -11,7 +11,7 @@ use http::{HeaderMap, HeaderName, HeaderValue, response};
 use crate::engine::cache_status::{CacheStatus, Forward};
 use crate::engine::representation::remove_integrity_fields;
 use crate::http::cache_control::{Directives, delta_seconds, qualifying_fields};
-use crate::http::freshness::Freshness;
+use crate::http::freshness::{Freshness, Ttl};
 use crate::http::{date, fields, surrogate, vary};
 use crate::time::Timestamp;
 
@@ -67,10 +67,10 @@ impl Policy {
         self.stale_at = self.stale_at.min(now + own);
         self.stale_when_shared_at = self.stale_when_shared_at.min(now + shared);
         self.has_s_maxage |= directives.s_maxage.is_some();
+        let ttl = Ttl { default: Some(Duration::MAX), max: None };
         // What this cache would not share, none further on may.
         self.private |= directives.private
-            || Freshness::of(request, part.status, headers, now, now, Some(Duration::MAX))
-                .is_none()
+            || Freshness::of(request, part.status, headers, now, now, ttl).is_err()
             || fields::list(headers, &CACHE_CONTROL)
                 .any(|member| qualifying_fields(member).is_some());
         self.no_store |= directives.no_store;
@@ -80,8 +80,7 @@ impl Policy {
         self.varies_by =
             self.varies_by.take().zip(vary::names(headers)).and_then(|(mut all, more)| {
                 all.extend(more);
-                all.sort_unstable_by(|one, other| one.as_str().cmp(other.as_str()));
-                all.dedup();
+                vary::normalise(&mut all);
                 (all.len() <= MAX_MERGED).then_some(all)
             });
         let cookies = headers.get_all(SET_COOKIE).iter();

@@ -13,6 +13,7 @@ use crate::body::{Body, BoxError};
 use crate::engine::fault::Fault;
 use crate::engine::proxy::Exchange;
 use crate::engine::proxy::buffer::{Buffer, Gathered};
+use crate::http::no_cache_reason::NoCacheReason;
 
 /// A body that takes longer than this starts flowing to its first client.
 const GRACE: Duration = Duration::from_millis(100);
@@ -30,7 +31,7 @@ pub(super) struct Download<'a> {
 pub(super) enum Downloaded {
     Whole(Bytes),
     /// It cannot be stored after all. Holds the response, unless the client already has it.
-    Unstorable(Option<Response<Body>>),
+    Unstorable(NoCacheReason, Option<Response<Body>>),
 }
 
 /// What the first client is sent. The queue is bounded by the size of a storable body.
@@ -57,15 +58,14 @@ impl Download<'_> {
         match buffer.gather(task, deadline, |_| ()).await? {
             Gathered::Whole => return Ok(Downloaded::Whole(buffer.into_parts().0)),
             Gathered::Full => {
-                return Ok(Downloaded::Unstorable(Some(Response::from_parts(
-                    head,
-                    buffer.into_body(),
-                ))));
+                let reason = buffer.why_full();
+                let response = Response::from_parts(head, buffer.into_body());
+                return Ok(Downloaded::Unstorable(reason, Some(response)));
             }
             Gathered::Paused => {}
         }
         let (queue, pieces) = mpsc::unbounded();
-        self.client.tell(Ok(Fetched::Passing(Response::from_parts(head, relay(pieces)))));
+        self.client.tell(Ok(Fetched::Passing(Response::from_parts(head, relay(pieces)), None)));
         // Sending fails once the client has left, which does not stop the download.
         let send =
             |chunk: &[u8]| drop(queue.unbounded_send(Piece::Chunk(Bytes::copy_from_slice(chunk))));
@@ -74,11 +74,13 @@ impl Download<'_> {
         let gathered = gathered.inspect_err(
             |fault| tracing::warn!(path = ?self.exchange.outbound.uri.path(), "{fault}"),
         )?;
+        let reason =
+            if gathered == Gathered::Full { buffer.why_full() } else { NoCacheReason::TooSlow };
         let (bytes, rest) = buffer.into_parts();
         let whole = gathered == Gathered::Whole;
         let body = if whole { Body::empty() } else { rest };
         drop(queue.unbounded_send(Piece::Rest { body, _counted: bytes.clone() }));
-        Ok(if whole { Downloaded::Whole(bytes) } else { Downloaded::Unstorable(None) })
+        Ok(if whole { Downloaded::Whole(bytes) } else { Downloaded::Unstorable(reason, None) })
     }
 
     async fn keep_gathering(

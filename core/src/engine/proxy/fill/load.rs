@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use http::header::ETAG;
-use http::{HeaderMap, Method, StatusCode};
+use http::header::{CONTENT_RANGE, ETAG, RANGE};
+use http::{HeaderMap, Method, Response, StatusCode};
 
 use super::download::{Download, Downloaded};
 use super::{Client, Fetched, Fill, Leader, Outcome};
@@ -16,8 +16,18 @@ use crate::engine::proxy::transcode;
 use crate::engine::representation::Payload;
 use crate::http::cache_control::Directives;
 use crate::http::conditional::CONDITIONAL_AND_RANGE;
-use crate::http::{etag, freshness};
+use crate::http::no_cache_reason::NoCacheReason;
+use crate::http::{etag, freshness, range};
 use crate::time::Timestamp;
+
+/// What a 206 tells of the whole response.
+enum Part {
+    /// It holds all of a response that may be stored.
+    Whole,
+    OfStorable,
+    OfUnstorable(NoCacheReason),
+    OfUnknown,
+}
 
 impl Fill {
     pub(super) async fn load(
@@ -28,19 +38,26 @@ impl Fill {
         eager: bool,
     ) -> Result<Outcome, Fault> {
         let (exchange, task) = (&self.exchange, &self.exchange.task);
-        let mut request = exchange.outbound.clone();
-        request.method = Method::GET;
-        if !self.expects_unshared() {
-            // A part or a 304 would serve this client and nobody else.
-            for name in CONDITIONAL_AND_RANGE {
-                request.headers.remove(name);
+        let mut sent = task.host.now();
+        let mut response = self.ask(self.forwards_conditions()).await?;
+        if response.status() == StatusCode::PARTIAL_CONTENT {
+            match self.judge_part(response.headers(), sent) {
+                Part::Whole => {
+                    *response.status_mut() = StatusCode::OK;
+                    response.headers_mut().remove(CONTENT_RANGE);
+                }
+                Part::OfStorable => {
+                    client.tell(Ok(Fetched::Passing(response, Some(NoCacheReason::Partial))));
+                    sent = task.host.now();
+                    response = self.ask(false).await?;
+                }
+                // What holds for the whole is what later requests should expect.
+                Part::OfUnstorable(reason) => return Ok(passing(StatusCode::OK, response, reason)),
+                Part::OfUnknown => {}
             }
         }
-        let validated =
-            self.stale.as_ref().filter(|stale| stale.add_validators(&mut request.headers));
-        let sent = task.host.now();
-        let mut response = exchange.fetch(request, Body::empty()).await?;
         let status = response.status();
+        let validated = self.stale.as_ref().filter(|stale| stale.has_validators());
         if let Some(stale) = validated.filter(|_| status == StatusCode::NOT_MODIFIED) {
             return self.refresh(stale, response.headers(), sent);
         }
@@ -49,8 +66,9 @@ impl Fill {
         if matches!(status.as_u16(), 500 | 502..=504) && self.stale.as_ref().is_some_and(covered) {
             return Err(fault);
         }
-        let Some(terms) = self.terms(status, response.headers(), sent) else {
-            return Ok(Outcome::Unshared(status, Some(Fetched::Passing(response))));
+        let freshness = match self.freshness(status, response.headers(), sent) {
+            Ok(freshness) => freshness,
+            Err(reason) => return Ok(passing(status, response, reason)),
         };
 
         let origin_etag = response.headers().get(ETAG).map(stored::detached);
@@ -62,12 +80,44 @@ impl Fill {
         let downloaded = Download { exchange, leader, client }.run(response, eager).await;
         let bytes = match downloaded.inspect_err(|_| task.engine.counters.count_origin_error())? {
             Downloaded::Whole(bytes) => bytes,
-            Downloaded::Unstorable(rest) => {
-                return Ok(Outcome::Unshared(status, rest.map(Fetched::Passing)));
+            Downloaded::Unstorable(reason, rest) => {
+                let fetched = rest.map(|response| Fetched::Passing(response, Some(reason)));
+                return Ok(Outcome::Unshared(status, fetched));
             }
         };
         let body = task.scan(bytes.len(), || Variant::identity(bytes)).await?;
-        Ok(self.share(status, headers, body.content, origin_etag, &terms, Some(body)))
+        Ok(self.share(status, headers, body.content, origin_etag, freshness, Some(body)))
+    }
+
+    async fn ask(&self, with_clients_conditions: bool) -> Result<Response<Body>, Fault> {
+        let mut request = self.exchange.outbound.clone();
+        request.method = Method::GET;
+        if !with_clients_conditions {
+            for name in CONDITIONAL_AND_RANGE {
+                request.headers.remove(name);
+            }
+        }
+        if let Some(stale) = &self.stale {
+            stale.add_validators(&mut request.headers);
+        }
+        self.exchange.fetch(request, Body::empty()).await
+    }
+
+    fn judge_part(&self, headers: &HeaderMap, sent: Timestamp) -> Part {
+        let asked = self.exchange.outbound.headers.contains_key(RANGE) && self.forwards_conditions();
+        let Some((part, len)) = range::received(headers).filter(|_| asked) else {
+            return Part::OfUnknown;
+        };
+        match self.freshness(StatusCode::OK, headers, sent) {
+            Err(reason) => Part::OfUnstorable(reason),
+            Ok(_) if len > self.exchange.task.engine.max_body => {
+                Part::OfUnstorable(NoCacheReason::TooLarge)
+            }
+            Ok(_) if part == (0..len) => Part::Whole,
+            // The whole has just turned out otherwise, so fetching it again would be in vain.
+            Ok(_) if self.expects_unshared() => Part::OfUnknown,
+            Ok(_) => Part::OfStorable,
+        }
     }
 
     /// RFC 9111 §4.3.4: a 304 renews the stored response, with the fields that it brings.
@@ -84,17 +134,25 @@ impl Fill {
             tags.is_some_and(|(ours, theirs)| etag::weaken(ours) != etag::weaken(theirs));
         freshness::update_stored(&mut headers, update);
         let renews = !names_another && headers.len() <= MAX_RESPONSE_FIELDS;
-        Ok(match self.terms(status, &headers, sent).filter(|_| renews) {
-            Some(terms) => {
-                self.share(status, headers, content, stale.origin_etag.clone(), &terms, None)
+        let freshness = match renews {
+            true => self.freshness(status, &headers, sent),
+            false => Err(NoCacheReason::Mismatch),
+        };
+        Ok(match freshness {
+            Ok(freshness) => {
+                self.share(status, headers, content, stale.origin_etag.clone(), freshness, None)
             }
-            None => {
+            Err(reason) => {
                 let compressed = self.exchange.proxy.settings.compress_private;
                 let payload =
                     if compressed { stale.entry.payload } else { Payload::Verbatim(content) };
                 let entry = stored::represent(status, &headers, payload, sent);
-                Outcome::Unshared(status, Some(Fetched::Private(entry)))
+                Outcome::Unshared(status, Some(Fetched::Private(entry, reason)))
             }
         })
     }
+}
+
+fn passing(status: StatusCode, response: Response<Body>, reason: NoCacheReason) -> Outcome {
+    Outcome::Unshared(status, Some(Fetched::Passing(response, Some(reason))))
 }

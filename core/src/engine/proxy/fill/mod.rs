@@ -8,7 +8,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_channel::oneshot;
-use http::{HeaderMap, Response, StatusCode};
+use http::header::RANGE;
+use http::{HeaderMap, Method, Response, StatusCode};
 
 use super::lookup::Slot;
 use super::{Exchange, Stored, Unshared, esi};
@@ -20,6 +21,7 @@ use crate::engine::item::{Item, Key, Loaded};
 use crate::engine::representation::Representation;
 use crate::http::cache_control::Directives;
 use crate::http::freshness::Reuse;
+use crate::http::no_cache_reason::NoCacheReason;
 use crate::time::Timestamp;
 
 /// How much longer than the origin's timeout a leader's lease is, so that it times out first.
@@ -34,9 +36,9 @@ pub(super) enum Fetched {
     /// With the fields that were kept out of the cache, being for this client alone.
     Stored(Loaded<Stored>, HeaderMap),
     /// The stored body is still good, but came with fields that are for this client alone.
-    Private(Representation),
-    /// A response to pass on, which may still be on its way into the cache.
-    Passing(Response<Body>),
+    Private(Representation, NoCacheReason),
+    /// A response to pass on. With no reason against it, it is still on its way into the cache.
+    Passing(Response<Body>, Option<NoCacheReason>),
 }
 
 /// The line to the request that started a fill. The first word on it is the one that counts.
@@ -76,6 +78,19 @@ impl Fill {
 
     pub(super) fn expects_unshared(&self) -> bool {
         self.slot.item.as_ref().is_some_and(|item| self.is_warned_by(item))
+    }
+
+    /// Whether the origin gets the client's own conditions and range. As a rule it does not, since
+    /// a 304 or a part would serve this client and nobody else. But a range of an unknown body may
+    /// lie deep in one that is far too large to store.
+    pub(super) fn forwards_conditions(&self) -> bool {
+        let Exchange { proxy, outbound, .. } = &self.exchange;
+        // A part of an ESI template need not say that it is one.
+        let is_cold_range = self.stale.is_none()
+            && outbound.method == Method::GET
+            && outbound.headers.contains_key(RANGE)
+            && !proxy.settings.esi;
+        is_cold_range || self.expects_unshared()
     }
 
     fn is_warned_by(&self, item: &Item) -> bool {

@@ -17,33 +17,25 @@ use crate::engine::proxy::{Exchange, Varies};
 use crate::engine::representation::{Payload, varies_by_visitor};
 use crate::http::cache_control::Directives;
 use crate::http::dictionary::AVAILABLE_DICTIONARY;
-use crate::http::freshness::{self, Freshness};
+use crate::http::freshness::{self, Freshness, Ttl};
+use crate::http::no_cache_reason::NoCacheReason;
 use crate::http::vary;
 use crate::time::Timestamp;
 
-/// What may be done with a response.
-pub(super) struct Terms {
-    freshness: Freshness,
-    by_default: bool,
-    received: Timestamp,
-}
+/// The most request fields that a URL's responses, taken together, are remembered to vary by.
+const MAX_VARY_NAMES: usize = 64;
 
 impl Fill {
-    /// `None` if the response may not be stored.
-    pub(super) fn terms(
+    /// Judges a response that has just come, to a request that was `sent` then.
+    pub(super) fn freshness(
         &self,
         status: StatusCode,
         headers: &HeaderMap,
         sent: Timestamp,
-    ) -> Option<Terms> {
+    ) -> Result<Freshness, NoCacheReason> {
         let Exchange { proxy, task, outbound, .. } = &self.exchange;
-        let received = task.host.now();
-        let with = |ttl| Freshness::of(&outbound.headers, status, headers, sent, received, ttl);
-        let (stated, freshness) = (with(None), with(proxy.settings.default_ttl)?);
-        let by_default = stated.is_none_or(|stated| !stated.was_fresh_on_arrival())
-            && freshness.was_fresh_on_arrival()
-            && !Directives::of_response(headers).public;
-        Some(Terms { freshness, by_default, received })
+        let ttl = Ttl { default: proxy.settings.default_ttl, max: proxy.settings.max_ttl };
+        Freshness::of(&outbound.headers, status, headers, sent, task.host.now(), ttl)
     }
 
     pub(super) fn may_transform(&self, headers: &HeaderMap) -> bool {
@@ -61,7 +53,7 @@ impl Fill {
         mut headers: HeaderMap,
         content: Content,
         origin_etag: Option<HeaderValue>,
-        terms: &Terms,
+        freshness: Freshness,
         body: Option<Arc<Variant>>,
     ) -> Outcome {
         let (varies, filing) = self.filing(&headers);
@@ -75,17 +67,15 @@ impl Fill {
         let own_fields = freshness::remove_unshared_fields(&mut headers);
         let family =
             self.offer_dictionary(status, &mut headers, payload(content), selected.is_some());
-        let mut entry = stored::represent(status, &headers, payload(content), terms.received);
+        let mut entry = stored::represent(status, &headers, payload(content), freshness.received());
         entry.family = family;
         self.exchange.task.remember_version(&entry, body.as_ref());
         let address = self.exchange.address.clone();
         let selector = selected.as_ref().map(|(_, digest)| *digest).or(address.selector);
-        let Terms { freshness, by_default, .. } = *terms;
         let stored = Loaded {
             about: Arc::new(Stored {
                 entry,
                 freshness,
-                by_default,
                 origin_etag,
                 selected,
                 doubted: AtomicBool::new(false),
@@ -134,6 +124,12 @@ impl Fill {
         };
         let still_there = |seen| current.as_ref().is_some_and(|current| Arc::ptr_eq(current, seen));
         let mut keep = self.slot.varies.as_ref().is_none_or(still_there).then(Vec::new);
+        // Origins often send `Vary: Origin` only when `Origin` was sent. Were the response with
+        // fewer names to replace the list, it would answer those requests too (RFC 9111 §4.1).
+        if let Some(current) = current.as_ref().filter(|list| list.names.len() < MAX_VARY_NAMES) {
+            names.extend(current.names.iter().cloned());
+            vary::normalise(&mut names);
+        }
         let varies = match current {
             _ if names.is_empty() => None,
             Some(current) if *current.names == *names => Some(current),
