@@ -77,7 +77,10 @@ pub use time::Timestamp;
 // What hotpress's own program and Worker are built from. It is no API, and may change in any release.
 #[doc(hidden)]
 pub use {
-    engine::{Admin, Answered, ConnectionRefused, ExpectContinue, Traffic, is_repeatable, plain},
+    engine::{
+        Admin, Answered, ConnectionRefused, ExpectContinue, Placement, Traffic, is_repeatable,
+        plain,
+    },
     precompressed::Precompressed,
     settings::{
         AdminToken, Form, Scope, Setting, parse_duration, parse_size, parse_switch, parse_timeout,

@@ -12,6 +12,7 @@ use http::{Method, Request, Response, StatusCode};
 use tower_service::Service;
 
 use crate::disk::Disk;
+use crate::omitted::omit_body;
 use crate::{Hotpress, ResponseFuture, host};
 
 /// Serves the files under a folder, compressed once and kept in memory. Clones share the cache.
@@ -87,12 +88,12 @@ impl Folder {
             request.extensions.insert(prefix.clone());
         }
         if let Some(response) = self.site.hit(&request, host::shared()) {
-            return ResponseFuture::hit(response);
+            return ResponseFuture::hit(omit_body(&request.method, response));
         }
         let (site, files) = (self.site.clone(), self.files.clone());
-        ResponseFuture::miss(
-            async move { Ok(site.respond(&request, host::shared(), &files).await) },
-        )
+        ResponseFuture::miss(async move {
+            Ok(omit_body(&request.method, site.respond(&request, host::shared(), &files).await))
+        })
     }
 }
 

@@ -33,6 +33,7 @@ mod folder;
 mod future;
 mod host;
 mod layer;
+mod omitted;
 mod press;
 mod ready;
 mod spill;

@@ -4,7 +4,7 @@ use std::ops::Deref;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use futures_util::future::BoxFuture;
 use hotpress_core::memo::{Builder, Cache, Cause, Clock, Event, Eviction, Key, Value};
@@ -143,14 +143,14 @@ struct SystemClock;
 
 impl Clock for SystemClock {
     fn now(&self) -> Timestamp {
-        Clock::now(host::shared())
+        SystemTime::now().into()
     }
 
     fn wait(&self, signal: Signal, deadline: Timestamp) -> BoxFuture<'static, ()> {
         if deadline == Timestamp::NEVER {
             Box::pin(signal)
         } else {
-            Clock::wait(host::shared(), signal, deadline)
+            host::wait_at_most(deadline.since(self.now()), signal)
         }
     }
 }

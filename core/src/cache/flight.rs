@@ -51,6 +51,8 @@ pub(super) struct Flight<K, V, E> {
     ticket: Ticket,
     key: K,
     deadline: Timestamp,
+    /// When others stop joining, although it goes on for those who have.
+    closes_at: Timestamp,
     /// Present while others may join.
     landed: Option<Landed<V, E>>,
     /// Present while somebody may be waiting.
@@ -103,18 +105,33 @@ impl<K: Key, V: Clone, E: Clone> Flights<K, V, E> {
         let channel = joinable.then(oneshot::channel);
         let (announce, landed) = channel.map(|(send, receive)| (send, receive.shared())).unzip();
         let (key, deadline) = (key.clone(), lease.end());
-        let flight = Flight { ticket, key, deadline, landed, announce, void: false };
+        let flight = Flight {
+            ticket,
+            key,
+            deadline,
+            closes_at: Timestamp::NEVER,
+            landed,
+            announce,
+            void: false,
+        };
         self.table.insert_unique(hash, flight, |flight| flight.ticket.hash);
         ticket
     }
 
-    pub(super) fn join(&self, hash: u64, key: &K) -> Option<Waiter<V, E>> {
-        let open = self.table.find(hash, |flight| flight.landed.is_some() && flight.key == *key)?;
+    pub(super) fn join(&self, hash: u64, key: &K, now: Timestamp) -> Option<Waiter<V, E>> {
+        let is_open = |flight: &Flight<K, V, E>| flight.landed.is_some() && now < flight.closes_at;
+        let open = self.table.find(hash, |flight| is_open(flight) && flight.key == *key)?;
         Some(Waiter {
             serial: open.ticket.serial,
             landed: open.landed.clone()?,
             deadline: open.deadline,
         })
+    }
+
+    pub(super) fn close(&mut self, hash: u64, serial: u64, at: Timestamp) {
+        if let Some(flight) = self.get_mut(Ticket { hash, serial }) {
+            flight.closes_at = flight.closes_at.min(at);
+        }
     }
 
     /// Takes the flights for `key` that overran their lease, and now and then those for all keys.

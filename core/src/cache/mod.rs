@@ -162,7 +162,7 @@ impl<K: Key, V: Clone, E: Clone> Cache<K, V, E> {
             return Claim::Found(value);
         }
         let overdue = state.flights.take_overdue(hash, key, lease.start);
-        let claim = match state.flights.join(hash, key) {
+        let claim = match state.flights.join(hash, key, lease.start) {
             Some(waiter) => Claim::Wait(waiter),
             None => Claim::Lead(Leader::new(self, state.flights.start(hash, key, lease, true))),
         };
@@ -175,6 +175,11 @@ impl<K: Key, V: Clone, E: Clone> Cache<K, V, E> {
     pub(crate) fn lead_alone(self: &Arc<Self>, key: &K, lease: Lease) -> Leader<K, V, E> {
         let hash = self.hasher.hash_one(key);
         Leader::new(self, self.state.write().flights.start(hash, key, lease, false))
+    }
+
+    /// Lets nobody join the flight with this [`Leader::serial`] from `at` on.
+    pub(crate) fn close_flight(&self, key: &K, serial: u64, at: Timestamp) {
+        self.state.write().flights.close(self.hasher.hash_one(key), serial, at);
     }
 
     /// Stores a value. Those waiting for its key get it, and their leader's result is dropped.

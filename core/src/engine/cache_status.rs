@@ -104,7 +104,8 @@ impl CacheStatus {
         }
         let mut parameters = str::from_utf8(parameters).ok()?.split("; ");
         let forward = parameters.next()?.strip_prefix("fwd=")?;
-        let mut status = Self::from(Forward::ALL.into_iter().find(|known| known.name() == forward)?);
+        let mut status =
+            Self::from(Forward::ALL.into_iter().find(|known| known.name() == forward)?);
         for parameter in parameters {
             status.collapsed |= parameter == "collapsed";
             if let Some(detail) = parameter.strip_prefix("detail=") {

@@ -32,6 +32,11 @@ pub(super) enum Fault {
     BadResponse(Arc<str>),
     #[error("the origin answered {0}")]
     ErrorStatus(StatusCode),
+    #[error(
+        "the page has Edge Side Includes, which a layer on one route cannot fetch; wrap the whole \
+         router with `layer.layer(router)` in place of `router.layer(layer)`"
+    )]
+    EsiInRoute,
     #[error("the request's body was cut short or malformed")]
     BadUpload,
     #[error("the source did not answer in time")]
@@ -53,7 +58,7 @@ impl Fault {
         tracing::warn!(path = ?path, "{self}");
         let (status, text) = match self {
             Self::Forbidden(_) => (StatusCode::FORBIDDEN, "the file may not be read"),
-            Self::Unreadable(_) | Self::Lost => {
+            Self::Unreadable(_) | Self::EsiInRoute | Self::Lost => {
                 (StatusCode::INTERNAL_SERVER_ERROR, "the cause is in the server's log")
             }
             Self::Changed | Self::Evicted | Self::NoRoom => {

@@ -16,6 +16,9 @@ use crate::time::Timestamp;
 /// What the allocator and a reference count add to a block of memory, roughly.
 pub(super) const ALLOCATION: usize = 48;
 
+/// The host of an address whose path is a key of the user's choosing. No real host is spelt so.
+pub(super) const CUSTOM_KEY_HOST: &str = "*";
+
 /// Names an entry. A lookup borrows its strings; a stored key owns them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Address<S = Arc<str>> {

@@ -43,7 +43,9 @@ use self::files::LargeFiles;
 pub use self::files::{FileInfo, FilePath, Files, Root, RoutePrefix, Site};
 use self::item::{Item, Key};
 use self::proxy::Strippers;
-pub use self::proxy::{ConnectionRefused, ExpectContinue, Origin, Peer, Proxy, is_repeatable};
+pub use self::proxy::{
+    ConnectionRefused, ExpectContinue, Origin, Peer, Placement, Proxy, is_repeatable,
+};
 pub use self::purge::{Purge, PurgeError};
 use self::reply::RecentHeads;
 use self::room::Room;

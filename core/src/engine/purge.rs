@@ -9,7 +9,7 @@ use http::HeaderValue;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
 use super::Engine;
-use super::item::{Address, Item, Key};
+use super::item::{Address, CUSTOM_KEY_HOST, Item, Key};
 use super::proxy::Strippers;
 use super::representation::Representation;
 
@@ -80,13 +80,20 @@ impl Purge {
 
     /// `item` is `None` for a load under way.
     fn covers(&self, address: &Address, item: Option<&Item>) -> bool {
-        let (entry, file) = match item {
-            Some(Item::Stored(stored)) => (Some(&stored.about.entry), None),
+        // A key of the user's does not tell which URL is being loaded.
+        if item.is_none() && *address.host == *CUSTOM_KEY_HOST {
+            return true;
+        }
+        let (entry, other_name) = match item {
+            Some(Item::Stored(stored)) => {
+                (Some(&stored.about.entry), stored.about.target.as_deref())
+            }
             Some(Item::Page(page)) => page.about.entry_and_file(),
             _ => (None, None),
         };
         let is_named = |wanted: &str, matches: fn(&str, &str) -> bool| {
-            let mut paths = [Some(&*address.path), file].into_iter().flatten().flat_map(spellings);
+            let mut paths =
+                [Some(&*address.path), other_name].into_iter().flatten().flat_map(spellings);
             paths.any(|path| spellings(wanted).iter().any(|wanted| matches(&path, wanted)))
         };
         self.covers_host(&address.host)
@@ -104,7 +111,8 @@ impl Purge {
 
     /// An entry that is filed under no host serves them all.
     fn covers_host(&self, host: &str) -> bool {
-        let Some(wanted) = self.host.as_deref().filter(|_| !host.is_empty()) else { return true };
+        let is_named = !matches!(host, "" | CUSTOM_KEY_HOST);
+        let Some(wanted) = self.host.as_deref().filter(|_| is_named) else { return true };
         let is_name_of = |name: &str, authority: &str| {
             authority.rsplit_once(':').is_some_and(|(own, _)| own.eq_ignore_ascii_case(name))
         };

@@ -57,7 +57,7 @@ impl Shared {
             && self.upgrades.add(variant, host.now())
         {
             let task = Task { engine: Arc::clone(self), host: Arc::clone(host) };
-            host.spawn(Box::pin(task.drain_upgrades()));
+            host.spawn(Box::pin(Upgrader { task, current: None, is_done: false }.run()));
         }
     }
 }
@@ -100,19 +100,46 @@ impl Queue {
     }
 }
 
-impl Task {
-    async fn drain_upgrades(self) {
-        while let Some(next) = self.engine.upgrades.next(self.host.now()) {
-            let Some(variant) = next.upgrade() else { continue };
-            if let Err(fault) = self.upgrade(&variant, Urgency::Background).await {
+/// The task that works through the queue.
+struct Upgrader {
+    task: Task,
+    current: Option<Arc<Variant>>,
+    is_done: bool,
+}
+
+impl Upgrader {
+    async fn run(mut self) {
+        while let Some(next) = self.task.engine.upgrades.next(self.task.host.now()) {
+            self.current = next.upgrade();
+            let Some(variant) = &self.current else { continue };
+            if let Err(fault) = self.task.upgrade(variant, Urgency::Background).await {
                 tracing::debug!(
                     coding = variant.coding.token(),
                     "a body stays at the fast level: {fault}"
                 );
             }
         }
+        self.is_done = true;
     }
+}
 
+/// A runtime that shuts down drops its tasks, while the cache may live on in another runtime.
+impl Drop for Upgrader {
+    fn drop(&mut self) {
+        if self.is_done {
+            return;
+        }
+        let mut queue = self.task.engine.upgrades.lock();
+        queue.busy_until = Timestamp::EPOCH;
+        // Their next use then starts a new task.
+        let waiting = queue.waiting.drain(..).filter_map(|variant| variant.upgrade());
+        for variant in waiting.chain(self.current.take()) {
+            variant.demand.0.store(0, Relaxed);
+        }
+    }
+}
+
+impl Task {
     /// Replaces a fast variant with the best one, or marks it as the best if that is no smaller.
     pub(super) async fn upgrade(&self, fast: &Arc<Variant>, urgency: Urgency) -> Result<(), Fault> {
         let (cache, recipe) = (&self.engine.cache, fast.recipe());

@@ -138,6 +138,11 @@ impl<K: Key, V: Value> Cache<K, V> {
         self.space.counters.snapshot()
     }
 
+    /// A handle to keys that no other caller of this gets. The first gets this handle's own.
+    pub(crate) fn take_keys(&self) -> Self {
+        Self { shared: Arc::clone(&self.shared), space: self.space.take() }
+    }
+
     fn now(&self) -> Timestamp {
         self.shared.clock.now()
     }

@@ -1,7 +1,9 @@
-//! Key spaces: the cache's own and one for each group, all in one store.
+//! Key spaces: the cache's own, one for each group and one for each further `Records`, all in
+//! one store.
 
 use std::borrow::Borrow;
 use std::hash::{Hash, Hasher};
+use std::iter::successors;
 use std::ptr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
@@ -10,12 +12,15 @@ use hashbrown::Equivalent;
 
 use super::stats::Counters;
 
-/// Is told from others by its address, which its keys keep from being reused.
+/// Two spaces are the same if they are at the same address. Each key holds its space, so an address
+/// is not reused while a key of the old space is left.
 #[derive(Default)]
 pub(super) struct Space {
-    /// A group's name, and the cache's own space.
-    group: Option<(Box<str>, Arc<Space>)>,
+    /// The space whose figures and removals cover this one. The cache's own has none.
+    parent: Option<Arc<Space>>,
+    group_name: Option<Box<str>>,
     dropped: AtomicBool,
+    is_taken: AtomicBool,
     pub(super) counters: Counters,
 }
 
@@ -26,12 +31,20 @@ impl Space {
 
     /// A new group of the cache that this space belongs to.
     pub(super) fn group(self: &Arc<Self>, name: &str) -> Arc<Self> {
-        let root = self.group.as_ref().map_or(self, |(_, root)| root);
-        Arc::new(Self { group: Some((name.into(), Arc::clone(root))), ..Self::default() })
+        let root = successors(Some(self), |space| space.parent.as_ref()).last().cloned();
+        Arc::new(Self { parent: root, group_name: Some(name.into()), ..Self::default() })
+    }
+
+    /// This space for the first caller, and a new one within it for each of the others.
+    pub(super) fn take(self: &Arc<Self>) -> Arc<Self> {
+        match self.is_taken.swap(true, SeqCst) {
+            false => Arc::clone(self),
+            true => Arc::new(Self { parent: Some(Arc::clone(self)), ..Self::default() }),
+        }
     }
 
     pub(super) fn name(&self) -> Option<&str> {
-        self.group.as_ref().map(|(name, _)| &**name)
+        self.and_ancestors().find_map(|space| space.group_name.as_deref())
     }
 
     pub(super) fn is(&self, other: &Self) -> bool {
@@ -39,7 +52,7 @@ impl Space {
     }
 
     pub(super) fn covers(&self, other: &Self) -> bool {
-        self.group.is_none() || self.is(other)
+        other.and_ancestors().any(|space| self.is(space))
     }
 
     pub(super) fn mark_dropped(&self) {
@@ -47,15 +60,16 @@ impl Space {
     }
 
     pub(super) fn is_dropped(&self) -> bool {
-        self.dropped.load(SeqCst)
+        self.and_ancestors().any(|space| space.dropped.load(SeqCst))
     }
 
-    /// Counts for this space, and for the whole cache if it is a group.
+    /// Counts for this space and for those that cover it.
     pub(super) fn count(&self, count: impl Fn(&Counters)) {
-        count(&self.counters);
-        if let Some((_, root)) = &self.group {
-            count(&root.counters);
-        }
+        self.and_ancestors().for_each(|space| count(&space.counters));
+    }
+
+    fn and_ancestors(&self) -> impl Iterator<Item = &Self> {
+        successors(Some(self), |space| space.parent.as_deref())
     }
 
     pub(super) fn name_of<K>(self: &Arc<Self>, key: K) -> Name<K> {

@@ -48,9 +48,10 @@ impl<K: Key> Records<K> {
         self.cache.remove_where(matches)
     }
 
-    /// As [`Cache::clear`].
+    /// Removes all these records, and none of another `Records`.
     pub fn clear(&self) {
-        self.cache.clear();
+        self.cache.sweep();
+        self.cache.remove_where(|_, _| true);
     }
 
     /// As [`Cache::remove_after`].
@@ -71,9 +72,9 @@ impl<K: Key> Records<K> {
         self.cache.remove_where_after(delay, matches)
     }
 
-    /// As [`Cache::clear_after`].
+    /// As [`clear`](Self::clear), after `delay`, for the records that are there now.
     pub fn clear_after(&self, delay: Duration) {
-        self.cache.clear_after(delay);
+        self.cache.remove_where_after(delay, |_, _| true);
     }
 
     /// As [`Cache::sweep`].
@@ -83,6 +84,6 @@ impl<K: Key> Records<K> {
 
     /// As [`Cache::stats`].
     pub fn stats(&self) -> Stats {
-        self.cache.stats()
+        self.whole.stats()
     }
 }

@@ -55,12 +55,18 @@ use crate::memo::{Cache, Error, Held, Key, Loader, Loading, MaybeSend};
 /// as a stored record has it.
 #[derive(Clone)]
 pub struct Records<K> {
+    /// The handle to this loader's keys.
     cache: Cache<K, Record>,
+    /// The cache as it was given, whose figures cover all its `Records`.
+    whole: Cache<K, Record>,
     loader: Loader<(K, Writer<K>), Writer<K>>,
 }
 
 impl<K: Key> Records<K> {
     /// Keeps records in `cache`. The loader fills in the writer for a key, and gives it back.
+    ///
+    /// Each call makes a separate set of keys under the cache's budget; clone a `Records` to share
+    /// one. The cache's own methods that take a key reach the records of the first call.
     pub fn new<F>(
         cache: &Cache<K, Record>,
         loader: impl Fn(K, Writer<K>) -> F + Send + Sync + 'static,
@@ -69,7 +75,8 @@ impl<K: Key> Records<K> {
         F: Future<Output = Result<Writer<K>, BoxError>> + MaybeSend + 'static,
     {
         Self {
-            cache: cache.clone(),
+            cache: cache.take_keys(),
+            whole: cache.clone(),
             loader: Arc::new(move |(key, writer)| Box::pin(loader(key, writer))),
         }
     }

@@ -345,3 +345,32 @@ fn a_record_binds_to_json() {
     });
     assert_eq!(records.load("sum").now_or_never().unwrap().unwrap().to_bytes().unwrap(), "[3]");
 }
+
+#[test]
+fn two_loaders_on_one_cache_keep_their_records_apart() {
+    let cache = Cache::builder(1 << 20, VirtualHost::new()).build();
+    let [one, two] = ["one", "two"].map(|name| {
+        Records::new(&cache, move |key: u8, mut record| async move {
+            if key > 0 {
+                record.include(0).await?;
+            }
+            record.write(name)?;
+            Ok(record)
+        })
+    });
+    let text = |records: &Records<u8>| {
+        records.load(1).now_or_never().unwrap().unwrap().to_bytes().unwrap()
+    };
+    assert_eq!([text(&one), text(&two), text(&one.clone())], ["oneone", "twotwo", "oneone"]);
+    assert_eq!((cache.stats().entries, two.stats().entries), (4, 4));
+    assert_eq!(cache.get(&0).unwrap().to_bytes().unwrap(), "one");
+
+    one.clear();
+    assert_eq!((one.iter().count(), two.iter().count()), (0, 2));
+    text(&one);
+    two.remove(&0);
+    assert_eq!((one.iter().count(), two.iter().count()), (2, 0));
+    text(&two);
+    cache.clear();
+    assert_eq!(cache.stats().entries, 0);
+}

@@ -1,24 +1,20 @@
 //! The core's [`Host`] on tokio.
 
+mod library;
 pub(crate) mod pool;
 
 use std::num::NonZeroUsize;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 use std::thread;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
 use hotpress_core::{Host, Signal, Store, Timestamp, Urgency};
 use tokio::runtime::Handle;
 
+pub(crate) use self::library::shared;
 use self::pool::{Job, Pool, Priority};
-
-/// The host of every layer and folder, so that one bound on compressions covers the process.
-pub(crate) fn shared() -> &'static Arc<dyn Host> {
-    static SHARED: LazyLock<Arc<dyn Host>> = LazyLock::new(|| Arc::new(TokioHost::new(cores())));
-    &SHARED
-}
 
 pub(crate) fn cores() -> NonZeroUsize {
     thread::available_parallelism().unwrap_or(NonZeroUsize::MIN)
@@ -78,8 +74,13 @@ impl Host for TokioHost {
     }
 
     fn wait(&self, signal: Signal, deadline: Timestamp) -> BoxFuture<'static, ()> {
-        Box::pin(async move {
-            let _ = tokio::time::timeout(deadline.since(SystemTime::now().into()), signal).await;
-        })
+        wait_at_most(deadline.since(self.now()), signal)
     }
+}
+
+pub(crate) fn wait_at_most(time: Duration, signal: Signal) -> BoxFuture<'static, ()> {
+    let timer_start = tokio::time::Instant::now();
+    Box::pin(async move {
+        let _ = tokio::time::timeout(time.saturating_sub(timer_start.elapsed()), signal).await;
+    })
 }

@@ -1,47 +1,72 @@
 //! The inner service of a layer, as the origin for one request.
 
+use std::any::Any;
 use std::future::poll_fn;
 use std::mem;
+use std::panic::{AssertUnwindSafe, resume_unwind};
 use std::pin::Pin;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
+use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use hotpress_core::{Body, BoxError, Origin};
-use http::{Request, Response};
+use http::{Extensions, Request, Response, Uri};
 use http_body::{Body as _, Frame, SizeHint};
 use tower_service::Service;
+use tracing::instrument::WithSubscriber;
+use tracing::{Dispatch, Instrument, Span, dispatcher};
 
-/// Carries the request's body and the service's error around the core, so that both keep their
-/// types.
+use super::route::Routing;
+
+/// Carries around the core what belongs to one request and cannot be shared: its body, the
+/// service's error or panic, and the extensions of the response.
 pub(super) struct Inner<S, B, E>(Arc<Mutex<State<S, B, E>>>);
 
 struct State<S, B, E> {
     service: S,
     body: B,
-    error: Option<E>,
+    routing: Routing,
+    /// The request's own URL. Calls for other paths are for Edge Side Includes.
+    uri: Uri,
+    /// A call may run in a task of its own, and should still be traced as the request's.
+    trace: (Span, Dispatch),
+    outcome: Outcome<E>,
+}
+
+/// What the calls of the service have left for the request that caused them.
+pub(super) struct Outcome<E> {
+    pub(super) error: Option<E>,
+    pub(super) panic: Option<Box<dyn Any + Send>>,
+    pub(super) extensions: Extensions,
+}
+
+impl<E> Default for Outcome<E> {
+    fn default() -> Self {
+        Self { error: None, panic: None, extensions: Extensions::new() }
+    }
 }
 
 impl<S, B: http_body::Body, E> Inner<S, B, E> {
-    /// Also gives the body to show the core in place of `body`.
-    pub(super) fn new(service: S, body: B) -> (Self, Body) {
+    /// Also gives the request to show the core, which has a stand-in for the body.
+    pub(super) fn new(service: S, request: Request<B>, routing: Routing) -> (Self, Request<Body>) {
+        let (mut head, body) = request.into_parts();
+        routing.mark(&mut head);
         let stand_in =
             if body.is_end_stream() { Body::empty() } else { Body::new(StandIn(body.size_hint())) };
-        (Self(Arc::new(Mutex::new(State { service, body, error: None }))), stand_in)
+        let trace = (Span::current(), dispatcher::get_default(Dispatch::clone));
+        let (uri, outcome) = (head.uri.clone(), Outcome::default());
+        let state = State { service, body, routing, uri, trace, outcome };
+        (Self(Arc::new(Mutex::new(state))), Request::from_parts(head, stand_in))
     }
 
-    pub(super) fn take_error(&self) -> Option<E> {
-        self.state().error.take()
+    pub(super) fn take_outcome(&self) -> Outcome<E> {
+        mem::take(&mut self.state().outcome)
     }
 
     fn state(&self) -> MutexGuard<'_, State<S, B, E>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn fail(&self, error: E) -> BoxError {
-        self.state().error = Some(error);
-        "the inner service failed".into()
     }
 }
 
@@ -68,17 +93,34 @@ where
         let unpolled = state.service.clone();
         let mut service = mem::replace(&mut state.service, unpolled);
         // Where the core sends no body, the client's must not shape a response that others get.
-        let request = request.map(|sent| {
-            if sent.is_end_stream() { B::default() } else { mem::take(&mut state.body) }
-        });
+        let (mut head, sent) = request.into_parts();
+        let body = if sent.is_end_stream() { B::default() } else { mem::take(&mut state.body) };
+        let is_own = head.uri.path() == state.uri.path();
+        state.routing.redo(&mut head);
+        let call = async move {
+            poll_fn(|context| service.poll_ready(context)).await?;
+            service.call(Request::from_parts(head, body)).await
+        };
+        let (span, subscriber) = state.trace.clone();
+        let call = AssertUnwindSafe(call.instrument(span).with_subscriber(subscriber));
         let inner = self.clone();
-        Box::pin(async move {
-            poll_fn(|context| service.poll_ready(context))
-                .await
-                .map_err(|error| inner.fail(error))?;
-            let response = service.call(request).await.map_err(|error| inner.fail(error))?;
-            Ok(response.map(Body::new))
-        })
+        Box::pin(call.catch_unwind().map(move |called| match called {
+            Ok(Ok(mut response)) => {
+                if is_own {
+                    inner.state().outcome.extensions = mem::take(response.extensions_mut());
+                }
+                Ok(response.map(Body::new))
+            }
+            Ok(Err(error)) => {
+                inner.state().outcome.error = Some(error);
+                Err("the inner service failed".into())
+            }
+            Err(panic) => {
+                inner.state().outcome.panic = Some(panic);
+                // Unwinding on ends the flight with no result, so each waiter calls for itself.
+                resume_unwind(Box::new("the inner service panicked"))
+            }
+        }))
     }
 }
 

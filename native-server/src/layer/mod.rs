@@ -1,6 +1,7 @@
 //! The tower layers.
 
 mod inner;
+mod route;
 mod service;
 
 use std::time::Duration;
@@ -23,9 +24,9 @@ use crate::Hotpress;
 /// let app: axum::Router = axum::Router::new().layer(layer);
 /// ```
 ///
-/// A hit never reaches the inner service, so put access checks outside this layer. Clones of a
-/// layer share their keys: where two services see the same URLs, as nested axum routers do, give
-/// each a layer of its own.
+/// A hit never reaches the inner service, so put access checks outside this layer. It can go
+/// around an axum router or on any of its routes, nested or not: keys and purges use the URL that
+/// the client asked for. Clones of a layer share their keys.
 #[derive(Clone, Debug)]
 pub struct CacheLayer(Proxy);
 
@@ -47,6 +48,9 @@ impl CacheLayer {
     }
 
     /// Stores responses under `key` instead of their host and URL. `Vary` still applies.
+    ///
+    /// `key` sees the URL that the client asked for. A purge finds a response both by its key and
+    /// by the URL that it was made for.
     #[must_use]
     pub fn with_key(self, key: impl Fn(&Parts) -> String + Send + Sync + 'static) -> Self {
         Self(self.0.with_key(key))

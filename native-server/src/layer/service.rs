@@ -1,15 +1,19 @@
 //! The service that both layers make.
 
 use std::mem;
+use std::panic::{AssertUnwindSafe, resume_unwind};
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
+use futures_util::FutureExt;
 use hotpress_core::{Body, BoxError, Origin, Peer, Proxy};
 use http::{Request, Response};
 use tower_service::Service;
 
-use super::inner::Inner;
+use super::inner::{Inner, Outcome};
+use super::route::{Routing, Wrapped};
+use crate::omitted::omit_body;
 use crate::{ResponseFuture, host};
 
 /// A service behind a [`CacheLayer`](crate::CacheLayer) or a
@@ -17,16 +21,18 @@ use crate::{ResponseFuture, host};
 ///
 /// It keeps the inner service's request and error types. An error goes to the caller whose request
 /// met it, unless a stale response may stand in; requests that waited for that one get a 502.
+/// A panic reaches its caller as it would without the layer, and those that waited call again.
 /// The request body must have a [`Default`], for the requests that a cache makes by itself.
 #[derive(Clone, Debug)]
 pub struct Pressed<S> {
     proxy: Proxy,
     inner: S,
+    wrapped: Wrapped,
 }
 
 impl<S> Pressed<S> {
     pub(super) fn new(proxy: Proxy, inner: S) -> Self {
-        Self { proxy, inner }
+        Self { proxy, inner, wrapped: Wrapped::of::<S>() }
     }
 }
 
@@ -48,22 +54,31 @@ where
     }
 
     fn call(&mut self, request: Request<RequestBody>) -> Self::Future {
-        let (parts, body) = request.into_parts();
+        let (mut parts, body) = request.into_parts();
+        let routing = Routing::undo::<RequestBody>(&mut parts, self.wrapped);
         if let Some(response) = self.proxy.hit(&parts, Peer::default(), host::shared()) {
-            return ResponseFuture::hit(response);
+            return ResponseFuture::hit(omit_body(&parts.method, response));
         }
         // Readiness belongs to the value that was polled, not to its clone.
         let unpolled = self.inner.clone();
-        let (inner, stand_in) = Inner::new(mem::replace(&mut self.inner, unpolled), body);
-        let proxy = self.proxy.clone();
+        let (service, proxy) = (mem::replace(&mut self.inner, unpolled), self.proxy.clone());
         ResponseFuture::miss(async move {
+            let method = parts.method.clone();
+            let (inner, request) = Inner::new(service, Request::from_parts(parts, body), routing);
             let origin: Arc<dyn Origin> = Arc::new(inner.clone());
-            let request = Request::from_parts(parts, stand_in);
-            let response = proxy.respond(request, Peer::default(), host::shared(), &origin).await;
-            match inner.take_error() {
-                Some(error) if response.status().is_server_error() => Err(error),
-                _ => Ok(response),
-            }
+            let response = proxy.respond(request, Peer::default(), host::shared(), &origin);
+            let response = AssertUnwindSafe(response).catch_unwind().await;
+            let Outcome { error, panic, extensions } = inner.take_outcome();
+            let mut response = match (response, panic, error) {
+                (Err(unwound), panic, _) => resume_unwind(panic.unwrap_or(unwound)),
+                // A stale response has stood in, or the page has done without an include.
+                (Ok(response), ..) if !response.status().is_server_error() => response,
+                (Ok(_), Some(panic), _) => resume_unwind(panic),
+                (Ok(_), None, Some(error)) => return Err(error),
+                (Ok(response), None, None) => response,
+            };
+            response.extensions_mut().extend(extensions);
+            Ok(omit_body(&method, response))
         })
     }
 }

@@ -5,35 +5,33 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 
 use axum::body::Body;
-use axum::extract::Request;
+use axum::extract::{OriginalUri, Request};
 use axum::middleware::{self, Next};
 use axum::routing::{get, post};
 use axum::{Extension, Router};
 use futures_util::future::{Ready, join_all, ok};
 use hotpress::{CacheLayer, CompressionLayer, Hotpress, Settings};
 use http::Response;
-use tower::{Layer, Service, ServiceBuilder, ServiceExt, service_fn};
+use tower::{Layer, Service, ServiceExt, service_fn};
 
-use crate::support::{compressions, page, request, send};
+use crate::placement::{Placement, in_every_placement};
+use crate::support::{FRESH, compressions, counting_app, page, request, send};
 
-const FRESH: &str = "max-age=60";
-
-/// An app that answers every path with [`page`], and the count of its calls.
-fn app(cache_control: &'static str) -> (Router, Arc<AtomicUsize>) {
-    let calls = Arc::new(AtomicUsize::new(0));
-    let counted = calls.clone();
-    let handler = async move || {
-        counted.fetch_add(1, SeqCst);
-        tokio::task::yield_now().await;
-        ([("cache-control", cache_control)], page())
-    };
-    (Router::new().fallback(handler), calls)
+in_every_placement! {
+    one_call_serves_every_client_and_coding,
+    compression_alone_calls_the_service_each_time,
+    the_cache_alone_does_not_compress,
+    stacked_layers_store_compressed_bytes,
+    a_response_with_no_lifetime_is_reused_only_with_a_default,
+    a_key_of_the_users_replaces_the_url,
+    a_request_keeps_its_body_and_extensions_through_axum_middleware,
+    the_body_of_a_get_does_not_shape_what_others_receive,
+    a_longest_lifetime_and_stripping_apply,
 }
 
-#[tokio::test]
-async fn one_call_serves_every_client_and_coding() {
-    let (press, (app, calls)) = (Hotpress::default(), app(FRESH));
-    let app = app.layer(press.compressing_cache());
+async fn one_call_serves_every_client_and_coding(placement: Placement) {
+    let (press, (app, calls)) = (Hotpress::default(), counting_app(FRESH));
+    let app = placement.apply(app, press.compressing_cache());
     let codings = ["br", "gzip", "identity"].repeat(5);
     let replies = join_all(codings.iter().map(|coding| send(&app, request("/", coding)))).await;
     for (reply, coding) in replies.iter().zip(codings) {
@@ -43,10 +41,9 @@ async fn one_call_serves_every_client_and_coding() {
     assert_eq!((calls.load(SeqCst), compressions(&press)), (1, 2));
 }
 
-#[tokio::test]
-async fn compression_alone_calls_the_service_each_time() {
-    let (app, calls) = app(FRESH);
-    let app = app.layer(CompressionLayer::new());
+async fn compression_alone_calls_the_service_each_time(placement: Placement) {
+    let (app, calls) = counting_app(FRESH);
+    let app = placement.apply(app, CompressionLayer::new());
     for coding in ["br", "br", "gzip", "identity"] {
         let reply = send(&app, request("/", coding)).await;
         assert_eq!(reply.text(coding), page());
@@ -55,20 +52,18 @@ async fn compression_alone_calls_the_service_each_time() {
     assert_eq!(calls.load(SeqCst), 4);
 }
 
-#[tokio::test]
-async fn the_cache_alone_does_not_compress() {
-    let (app, calls) = app(FRESH);
-    let app = app.layer(CacheLayer::new());
+async fn the_cache_alone_does_not_compress(placement: Placement) {
+    let (app, calls) = counting_app(FRESH);
+    let app = placement.apply(app, CacheLayer::new());
     for _ in 0..2 {
         assert_eq!(send(&app, request("/", "br")).await.text("identity"), page());
     }
     assert_eq!(calls.load(SeqCst), 1);
 }
 
-#[tokio::test]
-async fn stacked_layers_store_compressed_bytes() {
-    let (press, (app, calls)) = (Hotpress::default(), app(FRESH));
-    let app = ServiceBuilder::new().layer(press.cache()).layer(press.compression()).service(app);
+async fn stacked_layers_store_compressed_bytes(placement: Placement) {
+    let (press, (app, calls)) = (Hotpress::default(), counting_app(FRESH));
+    let app = placement.apply(app, (press.cache(), press.compression()));
     assert_eq!(send(&app, request("/", "br")).await.text("br"), page());
     let again = send(&app, request("/", "br")).await;
     assert!(again.is_hit());
@@ -77,25 +72,43 @@ async fn stacked_layers_store_compressed_bytes() {
     assert_eq!(send(&app, request("/", "identity")).await.text("identity"), page());
 }
 
-#[tokio::test]
-async fn a_response_with_no_lifetime_is_reused_only_with_a_default() {
+async fn a_response_with_no_lifetime_is_reused_only_with_a_default(placement: Placement) {
     let lasting = CacheLayer::new().with_default_ttl(Duration::from_secs(60));
     for (layer, expected) in [(CacheLayer::new(), 2), (lasting, 1)] {
-        let (app, calls) = app("public");
-        let app = app.layer(layer);
+        let (app, calls) = counting_app("public");
+        let app = placement.apply(app, layer);
         send(&app, request("/", "identity")).await;
         send(&app, request("/", "identity")).await;
         assert_eq!(calls.load(SeqCst), expected);
     }
 }
 
-#[tokio::test]
-async fn a_key_of_the_users_replaces_the_url() {
-    let (app, calls) = app(FRESH);
-    let app = app.layer(CacheLayer::new().with_key(|request| request.uri.path().to_owned()));
+async fn a_key_of_the_users_replaces_the_url(placement: Placement) {
+    let (app, calls) = counting_app(FRESH);
+    let layer = CacheLayer::new().with_key(|request| request.uri.path().to_owned());
+    let app = placement.apply(app, layer);
     for (path, expected) in [("/a?from=mail", 1), ("/a?from=feed", 1), ("/b", 2)] {
         send(&app, request(path, "identity")).await;
         assert_eq!(calls.load(SeqCst), expected, "{path}");
+    }
+}
+
+async fn a_longest_lifetime_and_stripping_apply(placement: Placement) {
+    tokio::time::pause();
+    let echo = async |OriginalUri(original): OriginalUri, request: Request| {
+        let queries = [original.query(), request.uri().query()];
+        ([("cache-control", FRESH)], format!("{queries:?} {:?}", request.headers().get("cookie")))
+    };
+    let settings = Settings::default().with("strip-tracking", "true").unwrap();
+    let layer = Hotpress::new(settings.with("max-ttl", "10s").unwrap()).cache();
+    let app = placement.apply(Router::new().route("/page", get(echo)), layer);
+    for (source, pause, is_hit) in [("mail", 0, false), ("feed", 9, true), ("ad", 2, false)] {
+        tokio::time::sleep(Duration::from_secs(pause)).await;
+        let tracked = Request::get(format!("/page?utm_source={source}&id=7"));
+        let tracked = tracked.header("cookie", format!("_ga={source}")).body(Body::empty());
+        let reply = send(&app, tracked.unwrap()).await;
+        assert_eq!(reply.text("identity"), r#"[Some("id=7"), Some("id=7")] None"#);
+        assert_eq!(reply.is_hit(), is_hit);
     }
 }
 
@@ -119,21 +132,19 @@ async fn layers_share_a_budget_but_not_their_urls() {
     assert!(stats.evictions > 0 && stats.cache_bytes <= 256 << 10, "{stats:?}");
 }
 
-#[tokio::test]
-async fn a_request_keeps_its_body_and_extensions_through_axum_middleware() {
+async fn a_request_keeps_its_body_and_extensions_through_axum_middleware(placement: Placement) {
     let echo =
         async |Extension(user): Extension<&'static str>, body: String| format!("{user}: {body}");
     let pass = middleware::from_fn(async |request: Request, next: Next| next.run(request).await);
-    let stack = ServiceBuilder::new().layer(Extension("ada")).layer(CacheLayer::compressing());
-    let app = Router::new().route("/", post(echo)).layer(stack.layer(pass));
+    let app = Router::new().route("/", post(echo)).layer(pass);
+    let app = placement.apply(app, (Extension("ada"), CacheLayer::compressing()));
     let reply = send(&app, Request::post("/").body(Body::from("hello")).unwrap()).await;
     assert_eq!(reply.text("identity"), "ada: hello");
 }
 
-#[tokio::test]
-async fn the_body_of_a_get_does_not_shape_what_others_receive() {
+async fn the_body_of_a_get_does_not_shape_what_others_receive(placement: Placement) {
     let echo = async |body: String| ([("cache-control", FRESH)], format!("[{body}]"));
-    let app = Router::new().route("/", get(echo)).layer(CacheLayer::new());
+    let app = placement.apply(Router::new().route("/", get(echo)), CacheLayer::new());
     send(&app, Request::get("/").body(Body::from("mine")).unwrap()).await;
     assert_eq!(send(&app, request("/", "identity")).await.text("identity"), "[]");
 }

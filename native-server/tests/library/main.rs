@@ -4,4 +4,9 @@
 
 mod folder;
 mod layers;
+mod middleware;
+mod placement;
+mod routing;
+mod runtimes;
 mod support;
+mod transparency;

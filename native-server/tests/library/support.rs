@@ -3,14 +3,32 @@
 use std::fmt::Debug;
 use std::io::{Seek, Write};
 use std::process::Command;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
+use axum::Router;
 use axum::body::Body;
 use axum::extract::Request;
+use axum::routing::any;
 use bytes::Bytes;
 use hotpress::Hotpress;
 use http::Response;
 use http_body_util::BodyExt;
 use tower::{Service, ServiceExt};
+
+pub(crate) const FRESH: &str = "max-age=60";
+
+/// An app that answers every path with [`page`], and the count of its calls.
+pub(crate) fn counting_app(cache_control: &'static str) -> (Router, Arc<AtomicUsize>) {
+    let calls = Arc::new(AtomicUsize::new(0));
+    let counted = calls.clone();
+    let handler = any(async move || {
+        counted.fetch_add(1, SeqCst);
+        tokio::task::yield_now().await;
+        ([("cache-control", cache_control)], page())
+    });
+    (Router::new().route("/", handler.clone()).route("/{*path}", handler), calls)
+}
 
 /// Text that is worth compressing.
 pub(crate) fn page() -> String {
@@ -35,7 +53,7 @@ pub(crate) fn compressions(press: &Hotpress) -> u64 {
     rows.iter().filter(|row| row.effort == "fast").map(|row| row.count).sum()
 }
 
-pub(crate) struct Reply(Response<Bytes>);
+pub(crate) struct Reply(pub(crate) Response<Bytes>);
 
 impl Reply {
     pub(crate) fn status(&self) -> u16 {
@@ -66,5 +84,25 @@ impl Reply {
         let output = Command::new(program).arg("-dc").stdin(input).output().expect(program);
         assert!(output.status.success(), "{program}: {}", String::from_utf8_lossy(&output.stderr));
         String::from_utf8(output.stdout).unwrap()
+    }
+}
+
+/// The events of this thread, as text.
+pub(crate) struct Log {
+    file: std::fs::File,
+    _installed: tracing::subscriber::DefaultGuard,
+}
+
+impl Log {
+    pub(crate) fn start() -> Self {
+        let file = tempfile::tempfile().unwrap();
+        let events = tracing_subscriber::fmt().with_target(false);
+        let events = events.with_writer(Arc::new(file.try_clone().unwrap())).finish();
+        Self { file, _installed: tracing::subscriber::set_default(events) }
+    }
+
+    pub(crate) fn text(&self) -> String {
+        (&self.file).rewind().unwrap();
+        std::io::read_to_string(&self.file).unwrap()
     }
 }

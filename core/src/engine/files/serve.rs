@@ -21,6 +21,7 @@ use crate::engine::request::{Target, allowed_methods};
 use crate::engine::task::{MAX_ATTEMPTS, Product, Role};
 use crate::engine::variants::{self, Supply};
 use crate::host::Urgency;
+use crate::http::no_cache_reason::NoCacheReason;
 use crate::settings::Settings;
 use crate::site::path::{self, BadPath};
 
@@ -144,6 +145,10 @@ impl Visit {
         }
         let (file, _) = served.file.as_ref().ok_or(Fault::Lost)?;
         *status = Forward::Bypass.into();
+        status.note_not_stored(match served.entry.payload.len() > self.task.engine.max_body {
+            true => NoCacheReason::TooLarge,
+            false => NoCacheReason::NoMemory,
+        });
         let compressed = self.compressed_from_store(&reply, &served.entry, file);
         Ok(compressed.unwrap_or_else(|| {
             reply.streamed(|part| self.files.read(&file.path, &file.info, part))

@@ -12,11 +12,11 @@ use http::header::{
 use http::request::Parts;
 use http::{HeaderMap, HeaderName};
 
-use super::{Peer, State, claims, forward};
+use super::{Peer, Placement, State, claims, forward};
 use crate::cache::View;
 use crate::coding::{Accepted, Coding};
 use crate::engine::content::Digest;
-use crate::engine::item::{ALLOCATION, Address, Item, Key};
+use crate::engine::item::{ALLOCATION, Address, CUSTOM_KEY_HOST, Item, Key};
 use crate::engine::request::{Target, is_read};
 use crate::http::cache_control::Directives;
 use crate::http::no_cache_reason::NoCacheReason;
@@ -38,6 +38,8 @@ pub(super) fn why_bypassed(request: &Parts, wishes: &Directives) -> Option<NoCac
         return Some(NoCacheReason::RequestNoStore);
     } else if forward::is_websocket(&request.headers) {
         return Some(NoCacheReason::Upgrade);
+    } else if Placement::of(request) == Some(&Placement::Unknown) {
+        return Some(NoCacheReason::UnknownUrl);
     }
     request.headers.iter().find_map(|(name, value)| match *name {
         CONTENT_LENGTH if value == "0" => None,
@@ -60,7 +62,7 @@ pub(super) struct Locator<'a> {
 impl<'a> Locator<'a> {
     pub(super) fn of(proxy: &State, request: &Parts, target: &Target<'a>, peer: Peer) -> Self {
         let (host, path) = match &proxy.key {
-            Some(key) => (Cow::Borrowed(""), Cow::Owned(key(request))),
+            Some(key) => (Cow::Borrowed(CUSTOM_KEY_HOST), Cow::Owned(key(request))),
             // A gateway lowers the host's case for the origin too. A service sees it as it came.
             None if proxy.is_gateway()
                 && target.authority.bytes().any(|byte| byte.is_ascii_uppercase()) =>
@@ -69,7 +71,8 @@ impl<'a> Locator<'a> {
             }
             None => (target.authority.into(), target.path_and_query.into()),
         };
-        let forwarded = claims::claimed_url(proxy, &request.headers, peer);
+        let forwarded =
+            Placement::select(request, claims::claimed_url(proxy, &request.headers, peer));
         Self { owner: proxy.serial, secure: peer.secure, host, path, forwarded }
     }
 

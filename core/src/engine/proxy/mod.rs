@@ -10,6 +10,7 @@ mod health;
 mod invalidation;
 mod lookup;
 mod pass;
+mod placement;
 mod rewrite;
 mod serve;
 mod source;
@@ -22,11 +23,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use http::request::Parts;
+use http::uri::PathAndQuery;
 use http::{Request, Response};
 
 pub(super) use self::esi::Document;
-pub(super) use self::lookup::Varies;
 use self::lookup::Locator;
+pub(super) use self::lookup::Varies;
+pub use self::placement::Placement;
 pub use self::source::{ConnectionRefused, ExpectContinue, Origin, Peer, is_repeatable};
 pub(super) use self::stored::Stored;
 use self::strip::Stripper;
@@ -76,6 +79,8 @@ struct Exchange {
     origin: Arc<dyn Origin>,
     /// The request as the origin would get it if it were passed on.
     outbound: Parts,
+    /// The path and query that the client asked for.
+    target: Option<PathAndQuery>,
     /// Where the entries for its URL are filed.
     address: Address,
     /// Whether the response is wanted as a part of a page, and not for sending.
@@ -111,6 +116,8 @@ impl Proxy {
     }
 
     /// Files responses under `key` in place of their host, path and query. `Vary` still applies.
+    ///
+    /// A purge finds a response both by its key and by the URL that it was fetched for.
     #[must_use]
     pub fn with_key(self, key: impl Fn(&Parts) -> String + Send + Sync + 'static) -> Self {
         self.changed(|state| state.key = Some(Arc::new(key)))
@@ -213,6 +220,7 @@ impl Exchange {
         Ok(Self {
             address: Locator::of(proxy, request, &target, peer).address().into_owned(),
             outbound: forward::outbound(proxy, request, &target, peer)?,
+            target: request.uri.path_and_query().cloned(),
             proxy: Arc::clone(proxy),
             task: Task::new(&proxy.engine, host),
             origin: Arc::clone(origin),

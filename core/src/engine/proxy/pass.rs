@@ -52,13 +52,23 @@ impl Exchange {
     }
 
     /// Answers the conditions that were kept from the origin in the hope of a body to store.
-    pub(super) fn apply_conditions(&self, request: &Parts, mut response: Response<Body>) -> Response<Body> {
+    pub(super) fn apply_conditions(
+        &self,
+        request: &Parts,
+        mut response: Response<Body>,
+    ) -> Response<Body> {
         let headers = response.headers();
-        let last_modified = headers.get(LAST_MODIFIED).and_then(|value| date::parse(value.as_bytes()));
+        let last_modified =
+            headers.get(LAST_MODIFIED).and_then(|value| date::parse(value.as_bytes()));
         let validators = Validators { etag: headers.get(ETAG), last_modified };
-        let outcome =
-            conditional::evaluate_cached(&request.headers, validators, Accepted::of(&request.headers));
-        if response.status() == StatusCode::OK && matches!(outcome, Precondition::NotModified { .. }) {
+        let outcome = conditional::evaluate_cached(
+            &request.headers,
+            validators,
+            Accepted::of(&request.headers),
+        );
+        if response.status() == StatusCode::OK
+            && matches!(outcome, Precondition::NotModified { .. })
+        {
             *response.status_mut() = StatusCode::NOT_MODIFIED;
             *response.body_mut() = Body::empty();
             for name in [CONTENT_LENGTH, CONTENT_ENCODING] {
@@ -203,7 +213,9 @@ fn match_compressed_200(request: &Parts, response: &mut HeaderMap, accepted: Acc
 
 fn names_compressed_media(path: &str) -> bool {
     let guess = mime_guess::from_path(path).first_raw();
-    let is_media = |guess: &str| ["image/", "audio/", "video/", "font/"].iter().any(|kind| guess.starts_with(kind));
+    let is_media = |guess: &str| {
+        ["image/", "audio/", "video/", "font/"].iter().any(|kind| guess.starts_with(kind))
+    };
     guess.is_some_and(|guess| is_media(guess) && !media::is_compressible(guess.as_bytes()))
 }
 

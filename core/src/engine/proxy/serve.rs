@@ -7,7 +7,7 @@ use http::request::Parts;
 use http::{HeaderMap, Method, Response, StatusCode};
 
 use super::buffer::declared_length;
-use super::fill::{Fetched, Fill};
+use super::fill::{Fetched, Fill, attend};
 use super::lookup::{self, Slot};
 use super::{Exchange, Stored, stored};
 use crate::body::Body;
@@ -62,7 +62,11 @@ impl Exchange {
 }
 
 impl Passage<'_> {
-    async fn past_cache(&mut self, reason: NoCacheReason, body: Body) -> Result<Response<Body>, Fault> {
+    async fn past_cache(
+        &mut self,
+        reason: NoCacheReason,
+        body: Body,
+    ) -> Result<Response<Body>, Fault> {
         let exchange = self.exchange;
         let forward = if is_read(&self.request.method) { Forward::Bypass } else { Forward::Method };
         self.status.note(forward, Role::Led);
@@ -77,7 +81,9 @@ impl Passage<'_> {
             match self.attempt().await {
                 Ok(Some(response)) => return Ok(response),
                 Ok(None) | Err(Fault::Evicted) => {}
-                Err(Fault::NoRoom) => return self.past_cache(NoCacheReason::NoMemory, Body::empty()).await,
+                Err(Fault::NoRoom) => {
+                    return self.past_cache(NoCacheReason::NoMemory, Body::empty()).await;
+                }
                 Err(fault) => return Err(fault),
             }
         }
@@ -98,8 +104,9 @@ impl Passage<'_> {
             };
             (slot, stored)
         });
-        self.alone |=
-            stored.as_ref().is_some_and(|stored| !stored.about.freshness.suits(&self.request.headers));
+        self.alone |= stored
+            .as_ref()
+            .is_some_and(|stored| !stored.about.freshness.suits(&self.request.headers));
         let stored = stored.filter(|stored| stored.about.freshness.suits(&self.request.headers));
         let fill =
             Fill::new(self.exchange, slot, stored.as_ref().map(|stored| Arc::clone(&stored.about)));
@@ -107,7 +114,8 @@ impl Passage<'_> {
             match stored.about.reuse(&self.wishes, task.host.now()) {
                 Reuse::Fresh => return self.reuse(stored).await,
                 Reuse::StaleWhileRevalidate => {
-                    if let Claim::Lead(leader) = fill.claim()
+                    if self.may_fetch_whole()
+                        && let Claim::Lead(leader) = fill.claim()
                         && !self.is_crowded()
                     {
                         drop(fill.start(leader, self.wishes, false));
@@ -128,7 +136,9 @@ impl Passage<'_> {
     async fn go_to_origin(&mut self, fill: Fill) -> Attempt {
         let task = &self.exchange.task;
         let (reason, stale) = (fill.reason(), fill.stale.clone());
-        if fill.expects_unshared() && self.request.method == Method::HEAD {
+        let key = fill.key().clone();
+        if !self.may_fetch_whole() || fill.expects_unshared() && self.request.method == Method::HEAD
+        {
             return self.past_cache(NoCacheReason::Method, Body::empty()).await.map(Some);
         }
         // Another's response is of no use if each use of it must be validated.
@@ -146,10 +156,15 @@ impl Passage<'_> {
             Claim::Lead(leader) => {
                 self.status.note(reason, Role::Led);
                 let withheld_conditions = !fill.forwards_conditions();
-                let fetched = fill.start(leader, self.wishes, self.wants_whole_body()).await;
+                let flight = leader.serial();
+                let fetched = fill.start(leader, self.wishes, self.wants_whole_body());
+                let fetched = attend(self.exchange, &key, flight, fetched).await;
                 self.lead(fetched.unwrap_or(Err(Fault::Lost)), withheld_conditions).await
             }
-            Claim::Wait(waiter) => self.follow(task.wait(waiter).await, reason).await,
+            Claim::Wait(waiter) => {
+                let landing = attend(self.exchange, &key, waiter.serial(), task.wait(waiter)).await;
+                self.follow(landing, reason).await
+            }
         };
         match (attempt, stale) {
             (Err(fault), Some(about))
@@ -160,6 +175,12 @@ impl Passage<'_> {
             }
             (attempt, _) => attempt,
         }
+    }
+
+    /// Whether the origin may be sent a GET for this request. A service may have been chosen by the
+    /// method, and a HEAD handler would answer a GET with no body.
+    fn may_fetch_whole(&self) -> bool {
+        self.request.method == Method::GET || self.exchange.proxy.is_gateway()
     }
 
     fn is_crowded(&self) -> bool {
@@ -218,7 +239,8 @@ impl Passage<'_> {
             {
                 // RFC 9111 §4: collapsing is reuse, and allowed no more than any other.
                 let reuse = stored.about.reuse(&self.wishes, self.exchange.task.host.now());
-                if reuse != Reuse::Revalidate && stored.about.freshness.suits(&self.request.headers) {
+                if reuse != Reuse::Revalidate && stored.about.freshness.suits(&self.request.headers)
+                {
                     self.status.note(reason, Role::Waited);
                     return self.send(stored).await;
                 }

@@ -28,6 +28,8 @@ pub(in crate::engine) struct Stored {
     pub(super) origin_etag: Option<HeaderValue>,
     /// The request that it answers, if the origin's responses vary.
     pub(super) selected: Option<(Arc<Varies>, Digest)>,
+    /// The path and query that it was fetched for, if it is filed under a key of the user's.
+    pub(in crate::engine) target: Option<Box<str>>,
     /// Whether a purge of it may have gone unheard.
     pub(super) doubted: AtomicBool,
 }
@@ -57,7 +59,8 @@ impl Stored {
     /// Makes a request conditional on this response.
     pub(super) fn add_validators(&self, request: &mut HeaderMap) {
         request.extend(self.origin_etag.clone().map(|etag| (IF_NONE_MATCH, etag)));
-        request.extend(self.entry.field(&LAST_MODIFIED).map(|date| (IF_MODIFIED_SINCE, date.clone())));
+        request
+            .extend(self.entry.field(&LAST_MODIFIED).map(|date| (IF_MODIFIED_SINCE, date.clone())));
     }
 
     /// Whether this response, stale or not, may be sent in place of a failure.
@@ -89,7 +92,8 @@ impl Stored {
 
     pub(in crate::engine) fn size(&self) -> usize {
         let etag = self.origin_etag.as_ref().map_or(0, |etag| etag.len() + ALLOCATION);
-        size_of::<Self>() + self.entry.heap_size() + etag + ALLOCATION
+        let target = self.target.as_ref().map_or(0, |target| target.len() + ALLOCATION);
+        size_of::<Self>() + self.entry.heap_size() + etag + target + ALLOCATION
     }
 }
 

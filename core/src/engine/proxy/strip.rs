@@ -9,7 +9,7 @@ use http::header::COOKIE;
 use http::request::Parts;
 use http::{HeaderMap, HeaderValue, Uri};
 
-use super::{Proxy, State};
+use super::State;
 use crate::http::url;
 use crate::settings::{NamePattern, Settings};
 
@@ -188,14 +188,6 @@ impl State {
 
     pub(super) fn strip_uri(&self, uri: Uri) -> Uri {
         self.stripper.as_ref().and_then(|stripper| stripper.stripped_uri(&uri)).unwrap_or(uri)
-    }
-}
-
-impl Proxy {
-    /// `uri` without the parameters that the `strip-*` settings name, or `None` if it has none.
-    #[doc(hidden)]
-    pub fn stripped_uri(&self, uri: &Uri) -> Option<Uri> {
-        self.0.stripper.as_ref()?.stripped_uri(uri)
     }
 }
 

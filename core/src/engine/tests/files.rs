@@ -150,7 +150,10 @@ fn bodies_held_by_slow_clients_make_later_ones_stream() {
     folder.host.advance(SECOND);
     folder.host.advance(SECOND);
     let late = folder.read(late);
-    assert_eq!((late.header("cache-status"), late.content()), ("hotpress; fwd=bypass", body(11)));
+    assert_eq!(
+        (late.header("cache-status"), late.content()),
+        ("hotpress; fwd=bypass; detail=no-memory", body(11))
+    );
     assert_eq!(folder.read(hold(12)).content(), body(12));
     assert_eq!(
         folder.write("a.js", text(1, 3000)).get("/a.js", &[GZIP]).header("content-encoding"),

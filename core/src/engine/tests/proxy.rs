@@ -354,7 +354,10 @@ fn a_304_that_is_passed_on_varies_as_its_200_did() {
         // The first condition is withheld and answered here, and the second reaches the origin.
         for _ in 0..2 {
             let seen = gateway.get(path, &[GZIP, ("if-modified-since", DATE)]);
-            assert_eq!((seen.status, seen.header("vary"), seen.header("content-type")), (304, vary, ""));
+            assert_eq!(
+                (seen.status, seen.header("vary"), seen.header("content-type")),
+                (304, vary, "")
+            );
         }
         assert_eq!(gateway.get(path, &[GZIP]).header("vary"), vary);
     }

@@ -86,7 +86,9 @@ fn staleness_that_is_granted_beside_s_maxage_stands_and_no_more() {
 
 #[test]
 fn the_longest_lifetime_ends_fresh_and_stale_use_alike() {
-    for directives in ["s-maxage=31536000", "max-age=1, stale-while-revalidate=999, stale-if-error=999"] {
+    for directives in
+        ["s-maxage=31536000", "max-age=1, stale-while-revalidate=999, stale-if-error=999"]
+    {
         let response = headers(&format!("Age: 500\nCache-Control: {directives}"));
         let ttl = Ttl { default: None, max: TTL };
         let freshness = Freshness::of(&headers(""), StatusCode::OK, &response, at(0), at(0), ttl);
@@ -147,7 +149,8 @@ fn age_counts_other_caches_the_journey_and_the_stay() {
         (&dated("Date", "59:00"), 10),
     ] {
         let response = headers(&format!("Cache-Control: max-age=99\n{field}"));
-        let freshness = Freshness::of(&headers(""), StatusCode::OK, &response, at(0), at(2), Ttl::default());
+        let freshness =
+            Freshness::of(&headers(""), StatusCode::OK, &response, at(0), at(2), Ttl::default());
         assert_eq!(freshness.unwrap().age(at(10)).as_secs(), seconds, "{field}");
     }
 }

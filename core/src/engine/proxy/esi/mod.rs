@@ -17,7 +17,7 @@ use self::assembly::Assembly;
 pub(in crate::engine) use self::document::Document;
 use super::fill::Fetched;
 use super::lookup::Slot;
-use super::{Exchange, Peer, State};
+use super::{Exchange, Peer, Placement, State};
 use crate::body::Body;
 use crate::engine::cache_status::{CacheStatus, Forward};
 use crate::engine::fault::Fault;
@@ -71,6 +71,14 @@ async fn assemble(
     peer: Peer,
     mut response: Response<Body>,
 ) -> Result<Response<Body>, Fault> {
+    // One route would answer for every include with its own page.
+    if Placement::of(request).is_some() {
+        return if asks_for_esi(response.headers()) {
+            Err(Fault::EsiInRoute)
+        } else {
+            Ok(response)
+        };
+    }
     if !asks_for_esi(response.headers()) {
         // The answer to a condition or a range need not say that it is about a template.
         let is_doubtful = is_read(&request.method) && is_cut_short(response.status());

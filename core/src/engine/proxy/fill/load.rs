@@ -10,7 +10,7 @@ use super::{Client, Fetched, Fill, Leader, Outcome};
 use crate::body::Body;
 use crate::engine::content::Variant;
 use crate::engine::fault::Fault;
-use crate::engine::proxy::fetch::MAX_RESPONSE_FIELDS;
+use crate::engine::proxy::fetch::{HasFallback, MAX_RESPONSE_FIELDS};
 use crate::engine::proxy::stored::{self, Stored};
 use crate::engine::proxy::transcode;
 use crate::engine::representation::Payload;
@@ -39,7 +39,8 @@ impl Fill {
     ) -> Result<Outcome, Fault> {
         let (exchange, task) = (&self.exchange, &self.exchange.task);
         let mut sent = task.host.now();
-        let mut response = self.ask(self.forwards_conditions()).await?;
+        let mut response =
+            self.unless_forsaken(client, self.ask(self.forwards_conditions())).await?;
         if response.status() == StatusCode::PARTIAL_CONTENT {
             match self.judge_part(response.headers(), sent) {
                 Part::Whole => {
@@ -49,7 +50,7 @@ impl Fill {
                 Part::OfStorable => {
                     client.tell(Ok(Fetched::Passing(response, Some(NoCacheReason::Partial))));
                     sent = task.host.now();
-                    response = self.ask(false).await?;
+                    response = self.unless_forsaken(client, self.ask(false)).await?;
                 }
                 // What holds for the whole is what later requests should expect.
                 Part::OfUnstorable(reason) => return Ok(passing(StatusCode::OK, response, reason)),
@@ -99,12 +100,18 @@ impl Fill {
         }
         if let Some(stale) = &self.stale {
             stale.add_validators(&mut request.headers);
+            let (wishes, now) =
+                (Directives::of_request(&request.headers), self.exchange.task.host.now());
+            if stale.freshness.usable_when_disconnected(&wishes, now) {
+                request.extensions.insert(HasFallback);
+            }
         }
         self.exchange.fetch(request, Body::empty()).await
     }
 
     fn judge_part(&self, headers: &HeaderMap, sent: Timestamp) -> Part {
-        let asked = self.exchange.outbound.headers.contains_key(RANGE) && self.forwards_conditions();
+        let asked =
+            self.exchange.outbound.headers.contains_key(RANGE) && self.forwards_conditions();
         let Some((part, len)) = range::received(headers).filter(|_| asked) else {
             return Part::OfUnknown;
         };

@@ -2,6 +2,7 @@
 
 mod download;
 mod load;
+mod patience;
 mod sharing;
 
 use std::sync::Arc;
@@ -11,6 +12,7 @@ use futures_channel::oneshot;
 use http::header::RANGE;
 use http::{HeaderMap, Method, Response, StatusCode};
 
+pub(super) use self::patience::attend;
 use super::lookup::Slot;
 use super::{Exchange, Stored, Unshared, esi};
 use crate::body::Body;
@@ -74,6 +76,10 @@ enum Outcome {
 impl Fill {
     pub(super) fn new(exchange: &Exchange, slot: Slot, stale: Option<Arc<Stored>>) -> Self {
         Self { exchange: exchange.clone(), slot, stale, begun: exchange.task.host.now() }
+    }
+
+    pub(super) fn key(&self) -> &Key {
+        &self.slot.key
     }
 
     pub(super) fn expects_unshared(&self) -> bool {

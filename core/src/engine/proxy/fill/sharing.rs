@@ -72,12 +72,14 @@ impl Fill {
         self.exchange.task.remember_version(&entry, body.as_ref());
         let address = self.exchange.address.clone();
         let selector = selected.as_ref().map(|(_, digest)| *digest).or(address.selector);
+        let target = self.exchange.proxy.key.as_ref().and(self.exchange.target.as_ref());
         let stored = Loaded {
             about: Arc::new(Stored {
                 entry,
                 freshness,
                 origin_etag,
                 selected,
+                target: target.map(|target| target.as_str().into()),
                 doubted: AtomicBool::new(false),
             }),
             body,

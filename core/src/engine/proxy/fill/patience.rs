@@ -1,0 +1,65 @@
+//! Keeping a call that hangs from blocking its URL.
+//!
+//! A gateway times its origin out. A service in the same process has no such limit, and a timeout
+//! that is placed outside the cache drops the requests but not the call that they share.
+
+use std::pin::pin;
+use std::time::Duration;
+
+use futures_util::future::{Either, pending, select};
+
+use super::{Client, Fill};
+use crate::engine::fault::Fault;
+use crate::engine::item::Key;
+use crate::engine::proxy::Exchange;
+
+/// How long a call can still be joined after a request has given up on it. One client that leaves
+/// does not make the call useless, but those who come later deserve a new one.
+const GRACE: Duration = Duration::from_secs(1);
+
+/// Awaits a flight for a request, and closes it to newcomers if the request is dropped meanwhile.
+pub(in crate::engine::proxy) async fn attend<T>(
+    exchange: &Exchange,
+    key: &Key,
+    flight: u64,
+    landing: impl Future<Output = T>,
+) -> T {
+    struct GiveUp<'a>(Option<(&'a Exchange, &'a Key, u64)>);
+
+    impl Drop for GiveUp<'_> {
+        fn drop(&mut self) {
+            if let Some((Exchange { task, .. }, key, flight)) = self.0 {
+                task.engine.cache.close_flight(key, flight, task.host.now() + GRACE);
+            }
+        }
+    }
+
+    let mut guard = GiveUp((!exchange.proxy.is_gateway()).then_some((exchange, key, flight)));
+    let landed = landing.await;
+    guard.0 = None;
+    landed
+}
+
+impl Fill {
+    /// Drops a call once its client has left and its lease is over, so that nobody can be waiting.
+    pub(super) async fn unless_forsaken<T>(
+        &self,
+        client: &mut Client,
+        call: impl Future<Output = Result<T, Fault>>,
+    ) -> Result<T, Fault> {
+        if self.exchange.proxy.is_gateway() {
+            return call.await;
+        }
+        let lease_end = self.exchange.lease().end();
+        let forsaken = async {
+            if let Some(client) = &mut client.0 {
+                client.cancellation().await;
+            }
+            self.exchange.task.host.until(lease_end, pending::<()>()).await
+        };
+        match select(pin!(call), pin!(forsaken)).await {
+            Either::Left((answer, _)) => answer,
+            Either::Right(_) => Err(Fault::TimedOut),
+        }
+    }
+}

@@ -1,0 +1,59 @@
+//! The host of the layers and folders, which runs inside its users' runtimes and tests.
+//!
+//! A test may pause tokio's clock. Time then follows that clock, so that responses expire when
+//! the test sleeps. tokio also skips ahead whenever it has nothing to run, which it must not do
+//! while a compression is under way, or every deadline would pass before the result came.
+
+use std::sync::{Arc, LazyLock, mpsc};
+use std::time::{Instant, SystemTime};
+
+use futures_util::future::BoxFuture;
+use hotpress_core::{Host, Signal, Timestamp, Urgency};
+use tokio::runtime::Handle;
+
+use super::pool::Job;
+use super::{TokioHost, cores, wait_at_most};
+
+/// There is one for the process, so that one bound on compressions covers it all.
+pub(crate) fn shared() -> &'static Arc<dyn Host> {
+    static SHARED: LazyLock<Arc<dyn Host>> =
+        LazyLock::new(|| Arc::new(LibraryHost(TokioHost::new(cores()))));
+    &SHARED
+}
+
+struct LibraryHost(TokioHost);
+
+impl Host for LibraryHost {
+    fn now(&self) -> Timestamp {
+        let (wall, real) = (SystemTime::now(), Instant::now());
+        let runtime = tokio::time::Instant::now().into_std();
+        let shifted = match runtime.checked_duration_since(real) {
+            Some(ahead) => wall.checked_add(ahead),
+            None => wall.checked_sub(real - runtime),
+        };
+        shifted.unwrap_or(wall).into()
+    }
+
+    fn compute(&self, urgency: Urgency, job: Job) {
+        let is_paused = tokio::time::Instant::now() == tokio::time::Instant::now();
+        let Some(runtime) = is_paused.then(Handle::try_current).and_then(Result::ok) else {
+            return self.0.compute(urgency, job);
+        };
+        // A paused clock stands still for as long as a blocking task runs.
+        let (running, finished) = mpsc::channel::<()>();
+        drop(runtime.spawn_blocking(move || finished.recv()));
+        let job = move || {
+            job();
+            drop(running);
+        };
+        self.0.compute(Urgency::Request, Box::new(job));
+    }
+
+    fn spawn(&self, work: BoxFuture<'static, ()>) {
+        self.0.spawn(work);
+    }
+
+    fn wait(&self, signal: Signal, deadline: Timestamp) -> BoxFuture<'static, ()> {
+        wait_at_most(deadline.since(self.now()), signal)
+    }
+}

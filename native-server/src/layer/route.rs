@@ -1,0 +1,125 @@
+//! What a router has done to a request before it reaches a layer.
+//!
+//! axum's `Router::layer` wraps each route by itself, after the path and the method have chosen
+//! it, and `nest` strips its prefix from the URL. The cache must go by the URL that the client
+//! asked for, and the service must get the one that the router gave it.
+
+use std::any::{TypeId, type_name};
+use std::sync::Once;
+
+use axum::extract::{NestedPath, OriginalUri};
+use hotpress_core::Placement;
+use http::Uri;
+use http::request::Parts;
+use http::uri::PathAndQuery;
+
+/// What the types of a service and of its request body tell of its place. Routers other than the
+/// one version of axum that this crate names can be known by no other means.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Wrapped {
+    is_router: bool,
+    is_route: bool,
+}
+
+impl Wrapped {
+    pub(super) fn of<S>() -> Self {
+        let name = type_name::<S>();
+        Self {
+            is_router: name.contains("axum::routing::Router"),
+            is_route: name.contains("axum::routing::route::Route"),
+        }
+    }
+}
+
+/// How to turn the request that the cache sends back into the one that the router made.
+pub(super) struct Routing {
+    /// The router's URL, if it is not the client's.
+    local: Option<Uri>,
+    keeps_query: bool,
+    /// Whether the service can answer for this URL and method alone.
+    is_one_route: bool,
+}
+
+impl Routing {
+    /// Gives `request` the URL that its client asked for, and the [`Placement`] that a hit needs.
+    pub(super) fn undo<B: 'static>(request: &mut Parts, wrapped: Wrapped) -> Self {
+        let mut routing = Self { local: None, keeps_query: true, is_one_route: wrapped.is_route };
+        let Some(OriginalUri(original)) = request.extensions.get() else {
+            // Every router leaves an extension on a request, though we cannot read this one's.
+            if !request.extensions.is_empty() && is_from_another_axum::<B>() {
+                request.extensions.insert(Placement::Unknown);
+            }
+            return routing;
+        };
+        routing.is_one_route |= !wrapped.is_router;
+        let asked = original.path_and_query().filter(|_| !same_target(original, &request.uri));
+        let Some(client_uri) = asked.and_then(|target| with_target(&request.uri, target.clone()))
+        else {
+            return routing;
+        };
+        let local = std::mem::replace(&mut request.uri, client_uri);
+        routing.keeps_query = local.query() == request.uri.query();
+        if !routing.keeps_query {
+            request.extensions.insert(Placement::Rewritten(local.to_string()));
+        } else if local.path() != without_nest_prefix(request) {
+            request.extensions.insert(Placement::Rewritten(local.path().to_owned()));
+        }
+        Self { local: Some(local), is_one_route: true, ..routing }
+    }
+
+    /// Adds the placement that matters only on a miss, which spares a hit the allocation.
+    pub(super) fn mark(&self, request: &mut Parts) {
+        if self.is_one_route {
+            request.extensions.get_or_insert(Placement::Route);
+        }
+    }
+
+    /// Makes a request from the cache fit for the service.
+    pub(super) fn redo(&self, request: &mut Parts) {
+        request.extensions.remove::<Placement>();
+        // The cache may have stripped parameters, which must not reach a handler this way either.
+        if let Some(OriginalUri(original)) = request.extensions.get_mut() {
+            original.clone_from(&request.uri);
+        }
+        let Some(local) = &self.local else { return };
+        let target = match request.uri.query() {
+            _ if !self.keeps_query || request.uri.query() == local.query() => None,
+            Some(query) => format!("{}?{query}", local.path()).parse().ok(),
+            None => local.path().parse().ok(),
+        };
+        let uri = target.and_then(|target| with_target(local, target));
+        request.uri = uri.unwrap_or_else(|| local.clone());
+    }
+}
+
+/// The client's path, less as many segments as `nest` has stripped.
+fn without_nest_prefix(request: &Parts) -> &str {
+    let prefix = request.extensions.get().map_or("", NestedPath::as_str);
+    let (path, stripped) = (request.uri.path(), prefix.trim_end_matches('/').matches('/').count());
+    path.match_indices('/').nth(stripped).map_or("/", |(start, _)| &path[start..])
+}
+
+fn is_from_another_axum<B: 'static>() -> bool {
+    static WARNED: Once = Once::new();
+    let is_other = TypeId::of::<B>() != TypeId::of::<axum::body::Body>()
+        && type_name::<B>().starts_with("axum_core::");
+    if is_other {
+        WARNED.call_once(|| {
+            tracing::warn!(
+                "nothing is stored for requests that may have passed a router of another axum \
+                 than 0.8; use that version, or make the cache the outermost layer of the app"
+            );
+        });
+    }
+    is_other
+}
+
+fn same_target(one: &Uri, other: &Uri) -> bool {
+    (one.path(), one.query()) == (other.path(), other.query())
+}
+
+fn with_target(uri: &Uri, target: PathAndQuery) -> Option<Uri> {
+    let mut parts = uri.clone().into_parts();
+    parts.path_and_query = Some(target);
+    Uri::from_parts(parts).ok()
+}
