@@ -26,7 +26,7 @@ pub(super) enum Forward {
 }
 
 impl Forward {
-    const ALL: [Self; 7] = [
+    pub(super) const ALL: [Self; 7] = [
         Self::UriMiss,
         Self::VaryMiss,
         Self::Miss,
@@ -116,9 +116,9 @@ impl CacheStatus {
         Some(status)
     }
 
-    /// What a marked response says of itself, in one word.
-    pub(super) fn outcome(headers: &HeaderMap) -> &'static str {
-        match Self::of(headers) {
+    /// What [`of`](Self::of) has read, in one word.
+    pub(super) fn outcome(status: Option<Self>) -> &'static str {
+        match status {
             None => "none",
             Some(Self { forward: None, .. }) => "hit",
             Some(Self { collapsed: true, .. }) => "collapsed",

@@ -60,12 +60,16 @@ impl Line {
             field(CONTENT_ENCODING),
             field(CONTENT_LENGTH).and_then(|len| len.parse::<u64>().ok()),
         );
-        let cache = Admin::cache_outcome(response);
+        let (cache, not_stored) = (Admin::cache_outcome(response), Admin::why_not_stored(response));
         if self.format == AccessLog::Dev {
             let (size, time) =
                 (bytes.map(|bytes| HumanBytes(bytes).to_string()), format!("{elapsed:.1?}"));
+            let why = not_stored.map(|reason| format!("not stored: {reason}"));
             let details: Vec<&str> =
-                [size.as_deref(), coding, Some(cache), Some(&time)].into_iter().flatten().collect();
+                [size.as_deref(), coding, Some(cache), why.as_deref(), Some(&time)]
+                    .into_iter()
+                    .flatten()
+                    .collect();
             let (url, details) = (url.escape_debug(), details.join(", "));
             return tracing::info!(target: TARGET, "{status} {method} {url}  {details}");
         }
@@ -74,6 +78,6 @@ impl Line {
         let host = self.uri.authority().map(|authority| authority.as_str()).or(host);
         let (client, seconds) =
             (self.peer.address.map(tracing::field::display), elapsed.as_micros() as f64 / 1e6);
-        tracing::info!(target: TARGET, client, host, method, url, status, bytes, coding, cache, seconds, referer, agent);
+        tracing::info!(target: TARGET, client, host, method, url, status, bytes, coding, cache, not_stored, seconds, referer, agent);
     }
 }

@@ -79,13 +79,23 @@ struct TrafficCollector(Arc<Admin>);
 
 impl Collector for TrafficCollector {
     fn encode(&self, mut encoder: DescriptorEncoder<'_>) -> fmt::Result {
-        let Traffic { answered, latencies, total_latency, .. } = self.0.traffic();
+        let Traffic { answered, forwarded, not_stored, latencies, total_latency, .. } =
+            self.0.traffic();
         let help = "Requests, by status and by what the cache did";
         let mut family = encoder.encode_descriptor("requests", help, None, MetricType::Counter)?;
         for row in &answered {
             let status = row.status.to_string();
             let labels = [("status", &*status), ("cache", row.cache)];
             ConstCounter::new(row.count).encode(family.encode_family(&labels)?)?;
+        }
+        for (name, help, counts) in [
+            ("forwarded", "Requests that the cache could not answer alone, by reason", forwarded),
+            ("not_stored", "Responses that were not stored, by reason", not_stored),
+        ] {
+            let mut family = encoder.encode_descriptor(name, help, None, MetricType::Counter)?;
+            for (reason, count) in counts {
+                ConstCounter::new(count).encode(family.encode_family(&[("reason", reason)])?)?;
+            }
         }
         let buckets: Vec<_> = latencies
             .iter()

@@ -54,7 +54,7 @@ test("hotpress purge calls the listener, and says what happened", async (t) => {
   assert.equal(purge([]).status, 2);
   assert.match(hotpress(["purge", "--all", "--admin", new URL(site.url).host]).stderr, /405|not a hotpress admin/);
   await site.stop();
-  assert.match(purge(["--all"]).stderr, /cannot reach the admin listener at .*refused/i);
+  assert.match(purge(["--all"]).stderr, /cannot reach the admin listener at .*nothing listens there/);
 });
 
 test("Chromium shows the live page, with a path's markup as text, and no page can purge", async (t) => {

@@ -72,7 +72,12 @@ impl Admin {
 
     /// How the cache dealt with a response, in the word that the metrics use.
     pub fn cache_outcome<B>(response: &Response<B>) -> &'static str {
-        CacheStatus::outcome(response.headers())
+        CacheStatus::outcome(CacheStatus::of(response.headers()))
+    }
+
+    /// Why a response was not stored, in the word that the metrics use.
+    pub fn why_not_stored<B>(response: &Response<B>) -> Option<&'static str> {
+        Some(CacheStatus::of(response.headers())?.not_stored()?.name())
     }
 
     /// What has been [`record`](Self::record)ed.

@@ -1,6 +1,7 @@
 //! The JSON of `/stats`.
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
@@ -9,12 +10,18 @@ use crate::cache::View;
 use crate::coding::Coding;
 use crate::engine::Engine;
 use crate::engine::content::Content;
-use crate::engine::item::{Address, Item, Key};
+use crate::engine::item::{Item, Key};
 use crate::time::Timestamp;
 
 const TOP_ENTRIES: usize = 20;
 /// How many of the cache's items are searched for them, since loads wait meanwhile.
 const MAX_SEARCHED: usize = 100_000;
+
+struct Entry<'a> {
+    host: &'a str,
+    path: &'a str,
+    content: Content,
+}
 
 pub(super) fn json(engine: &Engine, traffic: &Traffic) -> String {
     let stats = engine.stats();
@@ -26,6 +33,13 @@ pub(super) fn json(engine: &Engine, traffic: &Traffic) -> String {
         .compressions
         .iter()
         .map(|row| json!({ "coding": row.coding, "effort": row.effort, "count": row.count }));
+    let by_reason = |counts: &[(&str, u64)]| -> Value {
+        counts.iter().map(|(reason, count)| json!({ "reason": reason, "count": count })).collect()
+    };
+    let (entries, urls) = engine.0.cache.read(|view| {
+        let entries = entries_by_size(&view);
+        (largest_entries(&view, &entries), largest_urls(&view, &entries))
+    });
     let report = json!({
         "cache_budget_bytes": stats.cache_budget_bytes,
         "cache_bytes": stats.cache_bytes,
@@ -39,34 +53,63 @@ pub(super) fn json(engine: &Engine, traffic: &Traffic) -> String {
         "store_writes": stats.store_writes,
         "store_errors": stats.store_errors,
         "requests": requests.collect::<Value>(),
+        "forwarded": by_reason(&traffic.forwarded),
+        "not_stored": by_reason(&traffic.not_stored),
         "compressions": compressions.collect::<Value>(),
-        "entries": engine.0.cache.read(|view| largest_entries(&view)),
+        "entries": entries,
+        "urls": urls,
     });
     format!("{report}\n")
 }
 
-fn largest_entries(view: &View<'_, Key, Item>) -> Value {
+fn entries_by_size<'a>(view: &View<'a, Key, Item>) -> Vec<Entry<'a>> {
     let mut entries: Vec<_> =
         view.iter_at(Timestamp::EPOCH).take(MAX_SEARCHED).filter_map(entry).collect();
-    entries.sort_unstable_by_key(|&(address, content)| (Reverse(content.len), &*address.path));
-    let described = entries.into_iter().filter_map(|(address, content)| {
-        let variants = variants(view, content);
-        let (host, path) = (&*address.host, &*address.path);
-        (!variants.is_empty()).then(
-            || json!({ "host": host, "path": path, "size": content.len, "variants": variants }),
-        )
-    });
-    described.take(TOP_ENTRIES).collect()
+    entries.sort_unstable_by_key(|entry| (Reverse(entry.content.len), entry.path));
+    entries
 }
 
-fn entry<'a>((key, item): (&'a Key, &Item)) -> Option<(&'a Address, Content)> {
+fn largest_entries(view: &View<'_, Key, Item>, entries: &[Entry<'_>]) -> Value {
+    entries.iter().filter_map(|entry| describe(view, entry)).take(TOP_ENTRIES).collect()
+}
+
+/// Each URL's largest entry, with a count of all that it has, as `Vary` makes several.
+fn largest_urls(view: &View<'_, Key, Item>, entries: &[Entry<'_>]) -> Value {
+    let mut rows: Vec<(Value, u64)> = Vec::new();
+    let mut row_of_url = BTreeMap::<_, usize>::new();
+    for entry in entries {
+        let url = (entry.path, entry.host);
+        if let Some(&row) = row_of_url.get(&url) {
+            rows[row].1 += 1;
+        } else if rows.len() < TOP_ENTRIES
+            && let Some(largest) = describe(view, entry)
+        {
+            row_of_url.insert(url, rows.len());
+            rows.push((largest, 1));
+        }
+    }
+    let counted = rows.into_iter().map(|(mut row, count)| {
+        row["entries"] = count.into();
+        row
+    });
+    counted.collect()
+}
+
+/// `None` if the entry's body has been evicted in every coding.
+fn describe(view: &View<'_, Key, Item>, entry: &Entry<'_>) -> Option<Value> {
+    let (Entry { host, path, content }, variants) = (entry, variants(view, entry.content));
+    (!variants.is_empty())
+        .then(|| json!({ "host": host, "path": path, "size": content.len, "variants": variants }))
+}
+
+fn entry<'a>((key, item): (&'a Key, &Item)) -> Option<Entry<'a>> {
     let Key::Entry(address) = key else { return None };
     let entry = match item {
         Item::Page(page) => page.about.entry_and_file().0?,
         Item::Stored(stored) => &stored.about.entry,
         _ => return None,
     };
-    Some((address, entry.payload.content()?))
+    Some(Entry { host: &address.host, path: &address.path, content: entry.payload.content()? })
 }
 
 fn variants(view: &View<'_, Key, Item>, content: Content) -> Vec<Value> {

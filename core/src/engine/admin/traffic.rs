@@ -1,4 +1,4 @@
-//! Counting responses by status, cache outcome and latency.
+//! Counting responses by status, cache outcome, reason and latency.
 
 use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use http::{HeaderMap, StatusCode};
 
-use crate::engine::cache_status::CacheStatus;
+use crate::engine::cache_status::{CacheStatus, Forward};
+use crate::http::no_cache_reason::NoCacheReason;
 use crate::striped::Striped;
 
 /// The upper bounds of the latency buckets.
@@ -34,6 +35,10 @@ const BOUNDS_IN_MICROS: [u64; 15] = [
 pub struct Traffic {
     /// How many there were of each kind.
     pub answered: Vec<Answered>,
+    /// How many the cache could not answer alone, for each value of `fwd` in `Cache-Status`.
+    pub forwarded: Vec<(&'static str, u64)>,
+    /// How many were not stored, for each reason that `Cache-Status` gives as its `detail`.
+    pub not_stored: Vec<(&'static str, u64)>,
     /// How many took up to each time, but longer than the one before. The last has no bound.
     pub latencies: Vec<(Option<Duration>, u64)>,
     /// The time that they took together.
@@ -59,6 +64,8 @@ pub(super) struct Tally(Striped<Mutex<Counts>>);
 struct Counts {
     /// At most 900 statuses times 5 outcomes.
     answered: BTreeMap<(u16, &'static str), u64>,
+    forwarded: [u64; Forward::ALL.len()],
+    not_stored: [u64; NoCacheReason::ALL.len()],
     latencies: [u64; BOUNDS_IN_MICROS.len()],
     total_latency: Duration,
 }
@@ -67,8 +74,15 @@ impl Tally {
     pub(super) fn record(&self, status: StatusCode, headers: &HeaderMap, elapsed: Duration) {
         let bucket =
             BOUNDS_IN_MICROS.partition_point(|&bound| Duration::from_micros(bound) < elapsed);
+        let cache = CacheStatus::of(headers);
         let mut counts = lock(self.0.local());
-        *counts.answered.entry((status.as_u16(), CacheStatus::outcome(headers))).or_default() += 1;
+        *counts.answered.entry((status.as_u16(), CacheStatus::outcome(cache))).or_default() += 1;
+        if let Some(reason) = cache.and_then(CacheStatus::forward) {
+            counts.forwarded[reason as usize] += 1;
+        }
+        if let Some(reason) = cache.and_then(CacheStatus::not_stored) {
+            counts.not_stored[reason as usize] += 1;
+        }
         counts.latencies[bucket.min(BOUNDS_IN_MICROS.len() - 1)] += 1;
         counts.total_latency = counts.total_latency.saturating_add(elapsed);
     }
@@ -79,9 +93,9 @@ impl Tally {
             for (&kind, count) in &counts.answered {
                 *all.answered.entry(kind).or_default() += count;
             }
-            for (sum, count) in all.latencies.iter_mut().zip(counts.latencies) {
-                *sum += count;
-            }
+            add(&mut all.forwarded, &counts.forwarded);
+            add(&mut all.not_stored, &counts.not_stored);
+            add(&mut all.latencies, &counts.latencies);
             all.total_latency = all.total_latency.saturating_add(counts.total_latency);
         }
         let bounds =
@@ -93,9 +107,22 @@ impl Tally {
         });
         Traffic {
             answered: answered.collect(),
+            forwarded: Forward::ALL
+                .map(|reason| (reason.name(), all.forwarded[reason as usize]))
+                .into(),
+            not_stored: NoCacheReason::ALL
+                .iter()
+                .map(|&reason| (reason.name(), all.not_stored[reason as usize]))
+                .collect(),
             latencies: bounds.into_iter().zip(all.latencies).collect(),
             total_latency: all.total_latency,
         }
+    }
+}
+
+fn add(sums: &mut [u64], counts: &[u64]) {
+    for (sum, count) in sums.iter_mut().zip(counts) {
+        *sum += count;
     }
 }
 
