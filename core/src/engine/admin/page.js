@@ -39,7 +39,7 @@ const WHY_NOT_STORED = {
   private: "The response says private",
   "no-store": "The response says no-store",
   "set-cookie": "The response sets a cookie",
-  "no-lifetime": "No max-age is stated, and no --default-ttl",
+  "no-lifetime": "The response states no lifetime",
   expired: "It arrived stale, with no validator",
   credentials: "The request has a cookie or Authorization",
   "vary-all": "Its Vary is * or malformed",
