@@ -19,16 +19,18 @@ use crate::host::Host;
 use crate::http::cache_control::Directives;
 use crate::http::dictionary::{self, USE_AS_DICTIONARY};
 use crate::http::fields;
-use crate::site::versions;
+use crate::site::versions::{Pattern, RANKS, Ranking};
 
+/// How many versions of each rank are listed, so that small files cannot push out a large one.
 pub(super) const MAX_VERSIONS: usize = 8;
 
-/// The versions of one file of one site.
+/// The files of one site that one pattern matches, in all their versions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Family {
     owner: u64,
     /// Of the host and the pattern, so the same in every process.
     pub(super) name: Digest,
+    pub(super) ranking: Ranking,
 }
 
 /// Where a response is served.
@@ -57,15 +59,13 @@ impl Family {
         if !stays_fresh || !ours_to_offer || !is_compressible(headers, payload) {
             return None;
         }
-        let pattern = versions::pattern(path)?;
-        let relative = format!("./{}", pattern.rsplit('/').next().unwrap_or_default());
-        headers.insert(
-            &USE_AS_DICTIONARY,
-            dictionary::offer(if nested { &relative } else { &pattern })?,
-        );
+        let pattern = Pattern::of(path, policy.immutable);
+        let offer = dictionary::offer(&pattern.for_file(payload.len(), nested))?;
+        headers.insert(&USE_AS_DICTIONARY, offer);
         fields::add_vary(headers, "Accept-Encoding");
         fields::add_vary(headers, "Available-Dictionary");
-        Some(Self { owner, name: Digest::of(format!("{host}\n{pattern}").as_bytes()) })
+        let name = Digest::of(format!("{host}\n{}", pattern.name()).as_bytes());
+        Some(Self { owner, name, ranking: pattern.ranking() })
     }
 
     /// Whether nothing need be done to keep a version on offer. Asking counts as a use of the list.
@@ -84,17 +84,19 @@ impl Family {
         let Item::Versions(versions) = view.get(&Key::Versions(self))? else { return None };
         versions.iter().copied().find(|version| version.hash == hash)
     }
-}
 
-/// The first [`MAX_VERSIONS`] different versions in these lists.
-pub(super) fn merged(lists: [&[Content]; 3]) -> Vec<Content> {
-    let mut versions = Vec::new();
-    for version in lists.into_iter().flatten() {
-        if versions.len() < MAX_VERSIONS && !versions.contains(version) {
-            versions.push(*version);
+    /// The first [`MAX_VERSIONS`] different versions of each rank in these lists.
+    pub(super) fn merged(self, lists: [&[Content]; 3]) -> Vec<Content> {
+        let (mut versions, mut counts) = (Vec::new(), [0; RANKS]);
+        for version in lists.into_iter().flatten() {
+            let count = &mut counts[self.ranking.rank(version.len)];
+            if *count < MAX_VERSIONS && !versions.contains(version) {
+                versions.push(*version);
+                *count += 1;
+            }
         }
+        versions
     }
-    versions
 }
 
 impl Representation {
@@ -123,7 +125,7 @@ impl Task {
 
     /// Adds versions before and after those that are known.
     pub(super) fn list_versions(&self, family: Family, newer: &[Content], older: &[Content]) {
-        let versions = merged([newer, &self.known_versions(family), older]);
+        let versions = family.merged([newer, &self.known_versions(family), older]);
         self.engine.cache.put(Item::Versions(versions.into()).under(Key::Versions(family)));
     }
 }

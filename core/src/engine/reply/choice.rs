@@ -1,12 +1,14 @@
 //! Which form of the body a request should get.
 
+use std::sync::Arc;
+
 use http::StatusCode;
 use http::header::IF_RANGE;
 
 use super::Reply;
 use crate::cache::View;
-use crate::coding::Coding;
-use crate::engine::content::{Content, Digest, Recipe};
+use crate::coding::{Coding, Effort};
+use crate::engine::content::{Content, Digest, Recipe, Variant};
 use crate::engine::dictionaries::Family;
 use crate::engine::item::{Item, Key};
 use crate::engine::{Shared, tier, variants};
@@ -39,6 +41,35 @@ impl Reply<'_> {
         };
         variants::recipes(self.entry, content, coding, dictionary)
             .chain(variants::recipes(self.entry, content, fallback, None))
+    }
+
+    /// `variant`, unless it is a delta and the client would get no more bytes without one. Either
+    /// may have been upgraded since the delta was made.
+    pub(super) fn no_larger_than_whole<'v>(
+        &self,
+        view: &View<'v, Key, Item>,
+        variant: &'v Arc<Variant>,
+        coding: Coding,
+        engine: &Arc<Shared>,
+        host: &Arc<dyn Host>,
+    ) -> &'v Arc<Variant> {
+        if variant.dictionary.is_none() {
+            return variant;
+        }
+        let recipes = self.recipes(engine, variant.content, coding, None);
+        match variants::cached(view, variant.content, recipes, &**host) {
+            Some(whole)
+                if whole.bytes.len() <= variant.bytes.len() && self.allows(whole.coding) =>
+            {
+                whole
+            }
+            // Without deltas, this request would have counted towards its upgrade.
+            Some(whole) if whole.effort == Effort::Fast && is_close(variant, whole) => {
+                engine.notice(whole, host);
+                variant
+            }
+            _ => variant,
+        }
     }
 
     /// The earlier version to send a delta from, if the client likes that as well as `coding`.
@@ -78,4 +109,9 @@ impl Reply<'_> {
         let negotiated = self.entry.status == StatusCode::OK && !self.entry.codings.is_empty();
         !negotiated || self.accepted.allows(coding)
     }
+}
+
+/// Whether the best level could take `whole` below `delta`. It saves far less than three quarters.
+fn is_close(delta: &Variant, whole: &Variant) -> bool {
+    delta.bytes.len() > whole.bytes.len() / 4
 }

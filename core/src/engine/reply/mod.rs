@@ -94,6 +94,7 @@ impl<'a> Reply<'a> {
         let recipes = self.recipes(engine, content, coding, dictionary);
         let variant = variants::cached(view, content, recipes, &**host)?;
         engine.notice(variant, host);
+        let variant = self.no_larger_than_whole(view, variant, coding, engine, host);
         Some(self.hit_on(variant, engine, age))
     }
 
@@ -135,6 +136,9 @@ impl<'a> Reply<'a> {
         let dictionary = task.engine.cache.read(|view| self.delta_from(&view, coding));
         let recipes = self.recipes(&task.engine, supply.content, coding, dictionary);
         let variant = task.variant(supply, recipes, status).await?;
+        let variant = task.engine.cache.read(|view| {
+            Arc::clone(self.no_larger_than_whole(&view, &variant, coding, &task.engine, &task.host))
+        });
         Ok(self.with_variant(&variant, &task.engine))
     }
 

@@ -198,3 +198,19 @@ fn an_origins_old_version_stays_listed_while_it_is_served() {
     let offer = [("accept-encoding", "br, dcb"), ("available-dictionary", &available(&old))];
     assert_eq!(publish(new).get("/app-22222222.js", &offer).header("content-encoding"), "dcb");
 }
+
+#[test]
+fn a_delta_gives_way_once_brotli_alone_is_smaller() {
+    // The pair is too large for the best level, and the new file alone is not.
+    let folder = Folder::new(&[("immutable", "*.js"), ("max-best-size", "20000")]);
+    let words = ["a ", "body ", "cache ", "each ", "from ", "header ", "is ", "kept "];
+    let (old, picks) = (noise(900), noise(9000));
+    let prose = picks.iter().flat_map(|pick| words[usize::from(pick % 8)].bytes());
+    let new: Bytes = old[..90].iter().copied().chain(prose).take(19_900).collect();
+    folder.write("app-11111111.js", old.clone()).get("/app-11111111.js", &[]);
+    folder.write("app-22222222.js", new);
+    let offer = [("accept-encoding", "br, dcb"), ("available-dictionary", &available(&old))];
+    let [first, _, last] = [(); 3].map(|()| folder.get("/app-22222222.js", &offer));
+    assert_eq!([&first, &last].map(|seen| seen.header("content-encoding")), ["dcb", "br"]);
+    assert!(last.body.unwrap().len() < first.body.unwrap().len());
+}

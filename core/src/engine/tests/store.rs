@@ -15,11 +15,11 @@ use crate::testing::{Gate, test};
 use crate::{Store, StoreKey};
 
 #[derive(Default)]
-struct Shelf {
-    entries: Mutex<BTreeMap<String, (StoreKey, Bytes)>>,
+pub(super) struct Shelf {
+    pub(super) entries: Mutex<BTreeMap<String, (StoreKey, Bytes)>>,
     reads: AtomicUsize,
     reading: Gate,
-    full: AtomicBool,
+    pub(super) full: AtomicBool,
 }
 
 impl Store for Shelf {
@@ -47,12 +47,16 @@ impl Store for Shelf {
 }
 
 impl Shelf {
-    fn new() -> Arc<Self> {
+    pub(super) fn new() -> Arc<Self> {
         Arc::default()
     }
 
     /// A new process, with these files.
-    fn replica(self: &Arc<Self>, settings: &[(&str, &str)], files: &[(&str, &Bytes)]) -> Folder {
+    pub(super) fn replica(
+        self: &Arc<Self>,
+        settings: &[(&str, &str)],
+        files: &[(&str, &Bytes)],
+    ) -> Folder {
         let folder = Folder::new(settings);
         folder.host.use_store(self.clone());
         for (name, bytes) in files {
@@ -61,7 +65,7 @@ impl Shelf {
         folder
     }
 
-    fn kinds(&self) -> Vec<String> {
+    pub(super) fn kinds(&self) -> Vec<String> {
         let entries = self.entries.lock().unwrap();
         let mut kinds: Vec<_> = entries.keys().map(|name| name[68..].to_owned()).collect();
         kinds.sort();
@@ -161,8 +165,53 @@ fn a_new_process_sends_deltas_from_a_release_that_it_never_saw() {
         for made_up in 0..20 {
             assert_eq!(get(&[made_up]).header("content-encoding"), "br");
         }
-        assert_eq!(shelf.reads.load(SeqCst), reads + round);
+        assert_eq!(shelf.reads.load(SeqCst), reads + 2 * round);
     }
+}
+
+#[test]
+fn a_dozen_small_files_do_not_push_the_large_one_off_a_list() {
+    let (shelf, settings) = (Shelf::new(), [("immutable", "*.js")]);
+    let large = |release: &[u8]| Bytes::from([&noise(9000)[..], release].concat());
+    let before = shelf.replica(&settings, &[("index-large111.js", &large(b"1"))]);
+    before.get("/index-large111.js", &[]);
+    for small in 0..12 {
+        let name = format!("index-small{small:03}.js");
+        before.write(&name, text(small, 999)).get(&format!("/{name}"), &[]);
+    }
+    before.write("index-large222.js", large(b"2"));
+    let after = shelf.replica(&settings, &[("index-large222.js", &large(b"2"))]);
+    let offer =
+        [("accept-encoding", "br, dcb"), ("available-dictionary", &available(&large(b"1")))];
+    for replica in [before, after] {
+        assert_eq!(replica.get("/index-large222.js", &offer).header("content-encoding"), "dcb");
+    }
+}
+
+#[test]
+fn a_large_version_that_a_release_without_ranks_listed_is_still_found() {
+    use crate::engine::content::Digest;
+    use crate::store::{Kind, seal};
+
+    let (shelf, old) = (Shelf::new(), noise(9000));
+    let hash = Digest::of(&old);
+    let list = [&hash.as_bytes()[..], &9000_u64.to_be_bytes()].concat();
+    let entries = [
+        (Kind::Dictionary, hash, &old[..]),
+        (Kind::Versions, Digest::of(b"\n/[id]/index-*.js"), &list[..]),
+    ];
+    for (kind, hash, payload) in entries {
+        let key = StoreKey::new(kind, hash.as_bytes());
+        drop(shelf.put(&key, seal(&key, payload)));
+    }
+    let folder = shelf.replica(&[("immutable", "*.js")], &[]);
+    for small in 0..12 {
+        let name = format!("[id]/index-small{small:03}.js");
+        folder.write(&name, text(small, 999)).get(&format!("/{name}"), &[]);
+    }
+    folder.write("[id]/index-large222.js", [&old[..], b"more"].concat());
+    let offer = [("accept-encoding", "br, dcb"), ("available-dictionary", &available(&old))];
+    assert_eq!(folder.get("/%5Bid%5D/index-large222.js", &offer).header("content-encoding"), "dcb");
 }
 
 #[test]

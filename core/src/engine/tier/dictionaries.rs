@@ -4,27 +4,66 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use futures_util::future::BoxFuture;
+use futures_util::future::{BoxFuture, join_all};
 
 use super::Unavailable;
 use crate::cache::View;
 use crate::engine::content::{Content, Digest, Variant};
-use crate::engine::dictionaries::{Family, MAX_VERSIONS, merged};
+use crate::engine::dictionaries::{Family, MAX_VERSIONS};
 use crate::engine::fault::Fault;
 use crate::engine::item::{Errand, Item, Key};
 use crate::engine::task::{Product, Task};
 use crate::engine::variants::{Source, Supply};
 use crate::host::{Host, Urgency};
 use crate::precompressed::Precompressed;
+use crate::site::versions::{RANKS, Ranking};
 use crate::store::{Kind, StoreKey};
 
 /// How often a family's list is read at most, whatever hashes clients make up.
 const RECALL_INTERVAL: Duration = Duration::from_secs(10);
 /// How soon a dictionary is saved again after a failure, and checked again after a success.
-const RETRY_INTERVAL: Duration = Duration::from_secs(10);
-const RENEW_INTERVAL: Duration = Duration::from_secs(3600);
+pub(in crate::engine) const RETRY_INTERVAL: Duration = Duration::from_secs(10);
+pub(in crate::engine) const RENEW_INTERVAL: Duration = Duration::from_secs(3600);
 /// A listed version is its hash and its length.
 const VERSION_BYTES: usize = 32 + 8;
+
+/// A family's lists in the store.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum List {
+    /// Is given versions of the lowest rank, but a release without ranks puts any here.
+    Plain,
+    /// Versions of the higher ranks. Apart, since such a release takes a long list for damage.
+    Ranked,
+}
+
+impl List {
+    fn of(family: Family, version: Content) -> Self {
+        if family.ranking.rank(version.len) == 0 { Self::Plain } else { Self::Ranked }
+    }
+
+    fn all(family: Family) -> &'static [Self] {
+        match family.ranking {
+            Ranking::Single => &[Self::Plain],
+            _ => &[Self::Ranked, Self::Plain],
+        }
+    }
+
+    fn capacity(self) -> usize {
+        match self {
+            Self::Plain => MAX_VERSIONS,
+            Self::Ranked => MAX_VERSIONS * (RANKS - 1),
+        }
+    }
+
+    fn key(self, family: Family) -> StoreKey {
+        match self {
+            Self::Plain => StoreKey::new(Kind::Versions, family.name.as_bytes()),
+            Self::Ranked => {
+                StoreKey::new(Kind::Versions, Digest::of(family.name.as_bytes()).as_bytes())
+            }
+        }
+    }
+}
 
 /// Whether the store should be asked for versions of the family that memory does not know.
 pub(in crate::engine) fn should_recall(
@@ -57,8 +96,10 @@ impl Task {
         let (task, done) = (self.clone(), Item::NotBefore(now + RECALL_INTERVAL));
         let keep = vec![done.clone().under(key.clone())];
         let work = async move {
-            let stored = task.stored_versions(family, Urgency::Request).await;
-            task.list_versions(family, &[], &stored.unwrap_or_default());
+            let read = |&list| task.stored_versions(family, list, Urgency::Request);
+            let lists = join_all(List::all(family).iter().map(read)).await;
+            let stored: Vec<_> = lists.into_iter().flatten().flatten().collect();
+            task.list_versions(family, &[], &stored);
             Ok(Product { item: done, keep })
         };
         // Without the list, the client gets no delta.
@@ -87,34 +128,46 @@ impl Task {
         Supply { content, at_hand: None, source: Some(source) }
     }
 
-    /// Reads before each write: writes cost more, and a read keeps an entry from expiring.
-    async fn write_dictionary(&self, family: Family, supply: Supply) -> Result<(), Unavailable> {
+    /// Reads before it writes: writes cost more, and a read keeps an entry from expiring.
+    pub(in crate::engine) async fn write_content(&self, supply: Supply) -> Result<(), Unavailable> {
         let content = supply.content;
         let key = StoreKey::new(Kind::Dictionary, content.hash.as_bytes());
         // Short patience, as `supply` may hold memory that loads are waiting for.
         let stored = self.read_stored(key.clone(), content.len, Urgency::Request, |_| Some(()));
-        if stored.await?.is_none() {
-            let bytes = self.plain(supply).await.or(Err(Unavailable))?.0.bytes.clone();
-            self.write_stored(key, bytes).await?;
-        } else {
-            drop(supply);
+        if stored.await?.is_some() {
+            return Ok(());
         }
-        let listed = self.stored_versions(family, Urgency::Background).await?;
+        let bytes = self.plain(supply).await.or(Err(Unavailable))?.0.bytes.clone();
+        self.write_stored(key, bytes).await
+    }
+
+    async fn write_dictionary(&self, family: Family, supply: Supply) -> Result<(), Unavailable> {
+        let (content, list) = (supply.content, List::of(family, supply.content));
+        self.write_content(supply).await?;
+        let listed = self.stored_versions(family, list, Urgency::Background).await?;
         if listed.contains(&content) {
             return Ok(());
         }
         // With what memory knows, two versions that are saved at once do not displace each other.
-        let versions = merged([&[content], &listed, &self.known_versions(family)]);
-        self.write_stored(versions_key(family), encode(&versions)).await
+        let belongs = |version: &Content| List::of(family, *version) == list;
+        let known: Vec<_> = self.known_versions(family).iter().copied().filter(belongs).collect();
+        let mut versions = family.merged([&[content], &listed, &known]);
+        // A large version in the plain list is the one that browsers hold, so small ones go first.
+        while versions.len() > list.capacity() {
+            let oldest = versions.iter().rposition(belongs).filter(|&place| place > 0);
+            versions.remove(oldest.unwrap_or(versions.len() - 1));
+        }
+        self.write_stored(list.key(family), encode(&versions)).await
     }
 
     async fn stored_versions(
         &self,
         family: Family,
+        list: List,
         urgency: Urgency,
     ) -> Result<Vec<Content>, Unavailable> {
-        let limit = (MAX_VERSIONS * VERSION_BYTES) as u64;
-        let versions = self.read_stored(versions_key(family), limit, urgency, decode).await?;
+        let limit = (list.capacity() * VERSION_BYTES) as u64;
+        let versions = self.read_stored(list.key(family), limit, urgency, decode).await?;
         let fits = |version: &Content| version.len <= self.engine.max_body;
         Ok(versions.into_iter().flatten().filter(fits).collect())
     }
@@ -144,10 +197,6 @@ impl Source for StoredDictionary {
     fn precompressed(&self, _: Precompressed) -> BoxFuture<'_, Option<Bytes>> {
         Box::pin(async { None })
     }
-}
-
-fn versions_key(family: Family) -> StoreKey {
-    StoreKey::new(Kind::Versions, family.name.as_bytes())
 }
 
 fn encode(versions: &[Content]) -> Bytes {
