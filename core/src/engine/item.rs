@@ -8,6 +8,7 @@ use hashbrown::Equivalent;
 use super::content::{Content, Digest, Recipe, Variant};
 use super::dictionaries::Family;
 use super::files::{Blocks, FileFacts, FileVersion, Page, Rules};
+use super::keep_old::Kept;
 use super::proxy::{Document, Stored, Unshared, Varies};
 use crate::cache::Insert;
 use crate::coding::Coding;
@@ -75,6 +76,7 @@ pub(super) enum Key {
     Document { content: Digest, is_template: bool },
     Delta { content: Digest, dictionary: Digest },
     Versions(Family),
+    Kept(Address),
     Errand(Errand),
     File(Arc<FileVersion>),
     Rules { owner: u64, host: Arc<str> },
@@ -89,13 +91,15 @@ pub(super) enum Errand {
     Save(Family, Digest),
     /// Compressing a file that is too large for memory.
     LargeFile(Digest),
+    /// Bringing the log of purges up to date.
+    LogPurges,
 }
 
 /// Hashes no discriminant, so that an entry's key hashes like its borrowed [`Address`].
 impl Hash for Key {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
         match self {
-            Self::Entry(address) => address.hash(hasher),
+            Self::Entry(address) | Self::Kept(address) => address.hash(hasher),
             Self::Variant(hash, coding) => hasher.write_u64(hash.word() ^ *coding as u64),
             Self::Document { content, is_template } => (content, is_template).hash(hasher),
             Self::Delta { content, dictionary } => (content, dictionary).hash(hasher),
@@ -127,6 +131,8 @@ pub(super) enum Item {
     Variant(Arc<Variant>),
     /// The latest bodies of a family, newest first.
     Versions(Arc<[Content]>),
+    /// An immutable file, for when its source has lost it.
+    Kept(Arc<Kept>),
     /// Where the store has a large file.
     Blocks(Arc<Blocks>),
     /// An errand need not be run again until then, nor a variant tried again.
@@ -180,6 +186,7 @@ impl Item {
                 size_of::<Variant>() + variant.bytes.len() + variant.etag.len() + 6 * ALLOCATION
             }
             Self::Versions(versions) => size_of_val(&**versions) + ALLOCATION,
+            Self::Kept(kept) => kept.size(),
             Self::Blocks(blocks) => blocks.size(),
             Self::Unshared(_) | Self::NotBefore(_) | Self::NoGain => 0,
         }
@@ -189,7 +196,9 @@ impl Item {
 impl Key {
     fn heap_size(&self) -> usize {
         match self {
-            Self::Entry(address) => address.host.len() + address.path.len() + 2 * ALLOCATION,
+            Self::Entry(address) | Self::Kept(address) => {
+                address.host.len() + address.path.len() + 2 * ALLOCATION
+            }
             Self::Variant(..)
             | Self::Document { .. }
             | Self::Delta { .. }

@@ -15,6 +15,7 @@ mod dictionaries;
 mod fault;
 mod files;
 mod item;
+mod keep_old;
 mod proxy;
 mod purge;
 mod reply;
@@ -42,6 +43,7 @@ pub use self::fault::plain;
 use self::files::LargeFiles;
 pub use self::files::{FileInfo, FilePath, Files, Root, RoutePrefix, Site};
 use self::item::{Item, Key};
+use self::keep_old::KeepOld;
 use self::proxy::Strippers;
 pub use self::proxy::{
     ConnectionRefused, ExpectContinue, Origin, Peer, Placement, Proxy, is_repeatable,
@@ -81,6 +83,7 @@ struct Shared {
     max_best: u64,
     upgrades: Upgrades,
     tier: Tier,
+    keep_old: KeepOld,
     large_files: LargeFiles,
     strippers: Strippers,
     last_serial: AtomicU64,
@@ -104,6 +107,7 @@ impl Engine {
             max_best: settings.max_best_size,
             upgrades: Upgrades::default(),
             tier: Tier::new(settings.store_timeout, max_body),
+            keep_old: KeepOld::new(settings.keep_old),
             large_files: LargeFiles::default(),
             strippers: Strippers::default(),
             last_serial: AtomicU64::new(0),

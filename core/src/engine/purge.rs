@@ -79,7 +79,7 @@ impl Purge {
     }
 
     /// `item` is `None` for a load under way.
-    fn covers(&self, address: &Address, item: Option<&Item>) -> bool {
+    pub(super) fn covers(&self, address: &Address, item: Option<&Item>) -> bool {
         // A key of the user's does not tell which URL is being loaded.
         if item.is_none() && *address.host == *CUSTOM_KEY_HOST {
             return true;
@@ -88,6 +88,7 @@ impl Purge {
             Some(Item::Stored(stored)) => {
                 (Some(&stored.about.entry), stored.about.target.as_deref())
             }
+            Some(Item::Kept(kept)) => (Some(&*kept.entry), None),
             Some(Item::Page(page)) => page.about.entry_and_file(),
             _ => (None, None),
         };
@@ -190,6 +191,13 @@ impl fmt::Display for Purge {
 impl Engine {
     /// Forgets responses, and counts them. A load of one that is under way will not be stored.
     pub fn purge(&self, purge: &Purge) -> usize {
+        self.0.keep_old.log(purge);
+        self.purge_for_replica(purge)
+    }
+
+    /// As [`purge`](Self::purge), for one that another replica has made and told the store of.
+    #[doc(hidden)]
+    pub fn purge_for_replica(&self, purge: &Purge) -> usize {
         let (responses, stripped) = (Cell::new(0), purge.stripped(&self.0.strippers));
         let purges = || [purge].into_iter().chain(&stripped);
         self.0.cache.remove_where(|key, item| match key {
@@ -198,6 +206,7 @@ impl Engine {
                 responses.set(responses.get() + usize::from(is_response));
                 true
             }
+            Key::Kept(address) => purge.covers(address, item),
             // The page that is made next must not be made from outdated rules.
             Key::Rules { host, .. } => purge.covers_host(host),
             // So that a file is read again, though it looks unchanged. Entries that stay have

@@ -39,6 +39,7 @@ pub struct Settings {
     pub(crate) max_best_size: u64,
     pub(crate) store_timeout: Duration,
     pub(crate) deltas: Vec<Glob>,
+    pub(crate) keep_old: Duration,
 
     pub(crate) recheck: Duration,
     pub(crate) cache_control: HeaderValue,
@@ -81,6 +82,7 @@ impl Default for Settings {
             max_best_size: 4 << 20,
             store_timeout: Duration::from_millis(250),
             deltas: Vec::new(),
+            keep_old: Duration::ZERO,
             recheck: Duration::from_secs(1),
             cache_control: HeaderValue::from_static("no-cache"),
             immutable: Vec::new(),

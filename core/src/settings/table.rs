@@ -152,6 +152,16 @@ static TABLE: &[Setting] = &[
         parse: |settings, text| values::glob(text).map(|glob| settings.deltas.push(glob)),
     },
     Setting {
+        name: "keep-old",
+        form: Form::Value,
+        placeholder: "DURATION",
+        scope: Scope::Engine,
+        help: "How long an immutable file is still served after a deploy has deleted it",
+        default: Some("0"),
+        example: "1d",
+        parse: |settings, text| values::parse_duration(text).map(|time| settings.keep_old = time),
+    },
+    Setting {
         name: "recheck",
         form: Form::Value,
         placeholder: "DURATION",

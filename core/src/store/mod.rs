@@ -49,11 +49,14 @@ pub(crate) enum Kind {
     Versions,
     Blocks,
     Block,
+    Kept,
+    Purges,
 }
 
 impl Kind {
     fn all() -> impl Iterator<Item = Self> {
-        let others = [Self::Dictionary, Self::Versions, Self::Blocks, Self::Block];
+        let others =
+            [Self::Dictionary, Self::Versions, Self::Blocks, Self::Block, Self::Kept, Self::Purges];
         Coding::ALL.into_iter().map(Self::Variant).chain(others)
     }
 
@@ -64,6 +67,8 @@ impl Kind {
             Self::Versions => "versions",
             Self::Blocks => "blocks",
             Self::Block => "block",
+            Self::Kept => "kept",
+            Self::Purges => "purges",
         }
     }
 }
@@ -97,7 +102,7 @@ impl StoreKey {
 
     /// Whether the entry tells of an earlier release, and so cannot be made again after a deploy.
     pub fn is_irreplaceable(&self) -> bool {
-        matches!(self.kind, Kind::Dictionary | Kind::Versions)
+        matches!(self.kind, Kind::Dictionary | Kind::Versions | Kind::Kept | Kind::Purges)
     }
 }
 

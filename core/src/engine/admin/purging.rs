@@ -8,6 +8,7 @@ use futures_util::future::BoxFuture;
 use http::StatusCode;
 
 use crate::body::BoxError;
+use crate::engine::task::Task;
 use crate::engine::{Engine, Purge};
 use crate::host::{Host, Signal};
 use crate::settings::parse_duration;
@@ -35,17 +36,18 @@ impl Purging {
     pub(super) async fn perform(&self, query: &str, host: &Arc<dyn Host>) -> (StatusCode, String) {
         match self.parse(query) {
             Err(cause) => (StatusCode::BAD_REQUEST, cause),
-            Ok((purge, Duration::ZERO)) => self.now(purge).await,
+            Ok((purge, Duration::ZERO)) => self.now(purge, host).await,
             Ok(_) if Arc::strong_count(&self.delayed) > MAX_DELAYED => {
                 (StatusCode::TOO_MANY_REQUESTS, format!("{MAX_DELAYED} purges are waiting already"))
             }
             Ok((purge, delay)) => {
                 let (purging, due) =
                     (self.clone(), host.wait(Signal::new(pending()), host.now() + delay));
+                let later = Arc::clone(host);
                 host.spawn(Box::pin(async move {
                     due.await;
                     let asked = purge.to_string();
-                    let (_, outcome) = purging.now(purge).await;
+                    let (_, outcome) = purging.now(purge, &later).await;
                     tracing::info!("{asked}: {outcome}");
                 }));
                 (StatusCode::ACCEPTED, format!("will purge in {delay:?}"))
@@ -65,17 +67,29 @@ impl Purging {
         Ok((rest.join("&").parse::<Purge>().map_err(|error| error.to_string())?, delay))
     }
 
-    async fn now(&self, purge: Purge) -> (StatusCode, String) {
+    async fn now(&self, purge: Purge, host: &Arc<dyn Host>) -> (StatusCode, String) {
         let count = self.engine.purge(&purge);
-        let Some(announce) = &self.announce else {
-            return (StatusCode::OK, format!("purged {count}"));
+        // First, or a replica could forget an old file and then find it in the store.
+        let saved = Task::new(&self.engine, host).save_purges().await;
+        let told = match &self.announce {
+            Some(announce) => Some(announce(purge).await),
+            None => None,
         };
-        match announce(purge).await {
-            Ok(()) => (StatusCode::OK, format!("purged {count} here, and told the other replicas")),
-            Err(error) => (
+        match told {
+            Some(Err(error)) => (
                 StatusCode::BAD_GATEWAY,
                 format!("purged {count} here, but could not tell the other replicas: {error}"),
             ),
+            _ if !saved => (
+                StatusCode::BAD_GATEWAY,
+                format!(
+                    "purged {count} here, but the store is failing, so old files may come back"
+                ),
+            ),
+            Some(Ok(())) => {
+                (StatusCode::OK, format!("purged {count} here, and told the other replicas"))
+            }
+            None => (StatusCode::OK, format!("purged {count}")),
         }
     }
 }

@@ -3,6 +3,7 @@
 mod decide;
 mod encoded;
 mod headers;
+mod keep_old;
 mod large;
 mod lookup;
 mod page;

@@ -184,7 +184,7 @@ impl Visit {
             let (resolution, key) =
                 (Resolution { visit, route: route.to_owned(), rules, before }, key.clone());
             async move {
-                let page = resolution.page().await?;
+                let page = resolution.page_with_old_files().await?;
                 let kept = page
                     .about
                     .is_worth_keeping()

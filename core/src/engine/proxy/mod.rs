@@ -8,6 +8,7 @@ mod fill;
 mod forward;
 mod health;
 mod invalidation;
+mod keep_old;
 mod lookup;
 mod pass;
 mod placement;
@@ -160,6 +161,9 @@ impl Proxy {
             {
                 return None;
             }
+            if proxy.keeps_old() && proxy.needs_keeping(&view, locator.address(), stored, now) {
+                return None;
+            }
             if let Some((family, version)) = stored.entry.as_dictionary()
                 && !family.is_kept(&view, &**host, version)
             {
@@ -191,6 +195,9 @@ impl Proxy {
             Err(refusal) => return refusal.response(&request.method),
         };
         match Exchange::new(&proxy, &request, peer, host, origin) {
+            Ok(exchange) if proxy.keeps_old() => {
+                Box::pin(exchange.respond_with_old_files(&request, peer, body)).await
+            }
             Ok(exchange) if proxy.settings.esi => {
                 Box::pin(esi::respond(exchange, &request, peer, body)).await
             }

@@ -4,6 +4,7 @@ mod esi;
 mod files;
 mod folder;
 mod hits;
+mod keep_old;
 mod origin;
 mod proxy;
 mod purge;

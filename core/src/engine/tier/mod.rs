@@ -12,7 +12,7 @@ use std::time::Duration;
 use bytes::Bytes;
 
 use self::breaker::Breaker;
-pub(super) use self::dictionaries::{should_recall, should_save};
+pub(super) use self::dictionaries::{RENEW_INTERVAL, RETRY_INTERVAL, should_recall, should_save};
 use super::room::Room;
 use super::task::Task;
 use crate::host::Urgency;

@@ -99,7 +99,7 @@ impl Fleet {
         let (sender, purge) = message.split_once(' ').unwrap_or_default();
         match purge.parse() {
             _ if sender == &*self.own_name => {}
-            Ok(purge) => drop(engine.purge(&purge)),
+            Ok(purge) => drop(engine.purge_for_replica(&purge)),
             // A later release may have more kinds of purge.
             Err(error) => {
                 engine.revalidate_all();
