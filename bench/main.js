@@ -6,6 +6,7 @@ import { watchSteal } from "./harness/processes.js";
 import { record } from "./harness/report.js";
 import { cold } from "./scenarios/cold.js";
 import { crawl } from "./scenarios/crawl.js";
+import { deploys } from "./scenarios/deploys.js";
 import { hitRatio, lookups } from "./scenarios/library.js";
 import { memory } from "./scenarios/memory.js";
 import { soak } from "./scenarios/soak.js";
@@ -19,19 +20,19 @@ import { worker } from "./scenarios/worker.js";
 /** @type {Record<string, Scenario>} */
 const usual = { hits, "not-modified": notModified, http2, zipf, proxy, cold, upgrades, deltas, memory, lookups };
 /** @type {Record<string, Scenario>} */
-const scenarios = { ...usual, "hit-ratio": hitRatio, crawl, soak, worker };
-const UNTIMED = ["deltas", "memory", "hit-ratio", "crawl", "soak"];
+const scenarios = { ...usual, "hit-ratio": hitRatio, crawl, deploys, soak, worker };
+const UNTIMED = ["deltas", "memory", "hit-ratio", "crawl", "deploys", "soak"];
 
 const USAGE = `usage: bench/run [SCENARIO...] [OPTION...]
 
 Scenarios, by default: ${Object.keys(usual).join(" ")}
-Only when named: hit-ratio crawl soak worker
+Only when named: hit-ratio crawl deploys soak worker
 
   --seconds N    the length of one measurement, in whole seconds (1)
   --rounds N     measurements of each server, interleaved; the median is reported (5)
   --soak N       the length of the soak, in seconds (120)
   --trace FILE   for hit-ratio: big-endian 32-bit keys, plain or .xz
-  --only REGEX   measure only the servers whose names match
+  --only REGEX   measure only the servers or apps whose names match
   --publish      write the results into docs/, as well as target/bench/
   --no-build     install and build nothing`;
 
