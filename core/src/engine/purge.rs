@@ -191,7 +191,9 @@ impl fmt::Display for Purge {
 impl Engine {
     /// Forgets responses, and counts them. A load of one that is under way will not be stored.
     pub fn purge(&self, purge: &Purge) -> usize {
-        self.0.keep_old.log(purge);
+        for purge in [purge].into_iter().chain(&purge.stripped(&self.0.strippers)) {
+            self.0.keep_old.log(purge);
+        }
         self.purge_for_replica(purge)
     }
 
@@ -206,7 +208,7 @@ impl Engine {
                 responses.set(responses.get() + usize::from(is_response));
                 true
             }
-            Key::Kept(address) => purge.covers(address, item),
+            Key::Kept(address) => purges().any(|purge| purge.covers(address, item)),
             // The page that is made next must not be made from outdated rules.
             Key::Rules { host, .. } => purge.covers_host(host),
             // So that a file is read again, though it looks unchanged. Entries that stay have

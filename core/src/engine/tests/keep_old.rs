@@ -161,6 +161,16 @@ fn an_origins_immutable_response_takes_the_place_of_its_404() {
 }
 
 #[test]
+fn a_purge_finds_an_old_response_by_a_url_with_stripped_parameters() {
+    let gateway = Gateway::new(&[KEEPING[1], ("strip-query", "utm")]);
+    gateway.answers(|_| response(200, &[IMMUTABLE], text(1, 999))).get(PATH, &[]);
+    gateway.answers(|_| response(404, &[], "missing")).host.advance(5 * SECOND);
+    assert_eq!(gateway.get(PATH, &[]).status, 200);
+    gateway.engine.purge(&Purge::path(format!("{PATH}?utm=1")));
+    assert_eq!(gateway.get(PATH, &[]).status, 404);
+}
+
+#[test]
 fn a_response_that_is_not_the_same_for_everyone_is_not_kept() {
     let plain = ("cache-control", "max-age=5, immutable");
     for (fields, request) in [
