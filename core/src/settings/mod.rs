@@ -53,7 +53,6 @@ pub struct Settings {
     origin_kind: OriginKind,
     pub(crate) origin_timeout: Duration,
     pub(crate) default_ttl: Option<Duration>,
-    #[allow(dead_code)]
     pub(crate) max_ttl: Option<Duration>,
     pub(crate) strip_query: Vec<NamePattern>,
     pub(crate) strip_cookie: Vec<NamePattern>,
