@@ -73,6 +73,13 @@ impl Gateway {
         *self.server.script.lock().unwrap() = Arc::new(|_| Err("down".into()));
     }
 
+    pub(super) fn refuses_connections(&self) {
+        *self.server.script.lock().unwrap() = Arc::new(|head| {
+            let request = Request::from_parts(head.clone(), Body::empty());
+            Err(crate::ConnectionRefused::new("refused".into(), request).into())
+        });
+    }
+
     /// Answers the next request with a body that the test writes.
     pub(super) fn streams(
         &self,

@@ -392,3 +392,33 @@ fn a_cold_range_gets_a_206_and_no_fetch_is_begun_in_vain() {
         assert_eq!(whole.content(), text(1, len));
     }
 }
+
+#[test]
+fn a_dead_origin_is_waited_for_once_and_again_after_it_has_been_back() {
+    let gateway = Gateway::new(&[]);
+    gateway.refuses_connections();
+    let mut first = gateway.open("/a", &[]);
+    gateway.host.advance(2 * SECOND);
+    assert!(first.poll().is_none());
+    gateway.host.advance(2 * SECOND);
+    assert_eq!(first.done().status(), 502);
+    assert_eq!(gateway.get("/b", &[]).status, 502, "no time has to pass");
+
+    gateway.answers(|_| response(200, &[], "back")).get("/c", &[]);
+    gateway.refuses_connections();
+    let waiting = gateway.open("/d", &[]);
+    gateway.host.advance(SECOND);
+    gateway.answers(|_| response(200, &[], "back"));
+    gateway.host.advance(SECOND);
+    assert_eq!(waiting.done().status(), 200);
+}
+
+#[test]
+fn a_stale_response_stands_in_without_a_wait() {
+    let gateway = Gateway::new(&[]);
+    let lifetime = ("cache-control", "max-age=1, stale-if-error=60");
+    gateway.answers(move |_| response(200, &[lifetime], "old")).get("/", &[]);
+    gateway.host.advance(2 * SECOND);
+    gateway.refuses_connections();
+    assert_eq!((gateway.get("/", &[]).status, gateway.fetches()), (200, 2));
+}
