@@ -140,7 +140,7 @@ impl Files for Assets {
         }))
     }
 
-    fn omits_default_cache_control(&self) -> bool {
+    fn platform_omits_defaults(&self) -> bool {
         true
     }
 }

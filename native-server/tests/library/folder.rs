@@ -39,6 +39,9 @@ async fn a_redirect_keeps_the_prefix_of_a_nested_folder() {
     assert_eq!(told.header("location"), "/told/docs/?x=1");
     let untold = send(&app, request("/untold/docs?x=1", "br")).await;
     assert_eq!(untold.header("location").trim_start_matches("./"), "docs/?x=1");
+    fs::write(site.path().join("about.html"), page()).unwrap();
+    assert_eq!(send(&app, request("/told/about/", "br")).await.header("location"), "/told/about");
+    assert_eq!(send(&app, request("/untold/about/", "br")).await.header("location"), "../about");
 }
 
 #[tokio::test]

@@ -45,11 +45,14 @@ impl Visit {
             let keep_query = !location.contains('?');
             (status, Destination::Rule { location: location.to_owned(), keep_query })
         });
-        let has_default = !self.files.omits_default_cache_control();
+        let is_default = |name: &HeaderName, value: &HeaderValue| match *name {
+            _ if self.files.platform_omits_defaults() => false,
+            CACHE_CONTROL => value == DEFAULT_CACHE_CONTROL,
+            CONTENT_TYPE => !status.is_success(),
+            _ => false,
+        };
         let fields = (headers.iter())
-            .filter(|(name, value)| {
-                !(has_default && *name == CACHE_CONTROL && *value == DEFAULT_CACHE_CONTROL)
-            })
+            .filter(|(name, value)| !is_default(name, value))
             .filter_map(|(name, value)| Some((name.clone(), from_rules(path, name, value)?)))
             .collect();
         Ok(Some(PlatformRules { redirect, fields }))

@@ -34,9 +34,10 @@ pub trait Files: Send + Sync + 'static {
         Box::pin(std::future::ready(Ok(None)))
     }
 
-    /// Whether any `Cache-Control` from [`platform_rules`](Self::platform_rules) is a rule's.
+    /// Whether [`platform_rules`](Self::platform_rules) gives no `Cache-Control` but a rule's, and
+    /// no `Content-Type` but a rule's or a file's.
     #[doc(hidden)]
-    fn omits_default_cache_control(&self) -> bool {
+    fn platform_omits_defaults(&self) -> bool {
         false
     }
 }
