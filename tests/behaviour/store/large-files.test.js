@@ -51,6 +51,19 @@ test("a large file that does not shrink stays as it is", async (t) => {
   assert.equal((await server.get("/noise.txt", accepting("br"))).coding, "identity");
 });
 
+test("a large file of unknown type is compressed, or given up after its first 4 MiB", async (t) => {
+  const [store, game] = [folder(), prose(300 * KiB)];
+  const files = folder({ "noise.pck": noise(8 * MiB), "game.pck": game });
+  const server = await native.serve(files, { store, "max-file-size": "100KiB" }).during(t);
+  await until(async () => {
+    await server.send("HEAD", "/noise.pck", accepting("br"));
+    return (await server.metric("hotpress_store_writes_total")) > 0;
+  });
+  // One file is compressed at a time, so this one's turn shows that the other's has ended.
+  assertServes(await compressed(server, "/game.pck", "br"), game);
+  assert.ok(entries(store, ".block").length <= 33);
+});
+
 test("memory does not grow with the file", async (t) => {
   const large = folder({ "small.txt": prose(5 * MiB) });
   for (let part = 0; part < 8; part++) fs.appendFileSync(`${large}/large.txt`, body);

@@ -186,7 +186,7 @@ impl Large {
             blocks.len += block.len() as u64;
             blocks.hashes.push(hash);
             // An archive under an unknown name is not worth compressing to its end.
-            let futile = blocks.hashes.len() == TRIAL_BLOCKS && blocks.len > press.taken / 50 * 49;
+            let futile = blocks.hashes.len() == TRIAL_BLOCKS && !press.is_gaining();
             if blocks.len > limit || futile {
                 return Some(Item::NotBefore(Timestamp::NEVER));
             }

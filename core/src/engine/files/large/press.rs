@@ -21,8 +21,9 @@ pub(super) struct Press {
     /// `None` once the file has ended.
     encoder: Option<Encoder>,
     coded: Vec<u8>,
-    /// How many bytes of the file have gone into the encoder.
-    pub(super) taken: u64,
+    /// How many bytes have gone into the encoder, and how many have left in blocks.
+    taken: u64,
+    given: u64,
 }
 
 impl Press {
@@ -35,7 +36,13 @@ impl Press {
             encoder: Some(Encoder::for_stream(*coding)),
             coded: Vec::new(),
             taken: 0,
+            given: 0,
         }
+    }
+
+    /// Whether the file has so far shrunk by more than the encoder may be holding back.
+    pub(super) fn is_gaining(&self) -> bool {
+        self.given + (self.coded.len() as u64) < self.taken - self.taken / 20
     }
 
     /// The next block and its hash. An error is final.
@@ -61,6 +68,7 @@ impl Press {
                 self.task.host.run(self.urgency, step).await.ok_or(Fault::Lost)??;
         }
         let block = take_block(&mut self.coded);
+        self.given += block.len() as u64;
         let hashed = move || (!block.is_empty()).then(|| (Digest::of(&block), block.into()));
         Ok(self.task.host.run(self.urgency, hashed).await.ok_or(Fault::Lost)?)
     }
