@@ -88,6 +88,7 @@ export default function Layout({ children }) {
   }),
 };
 
+const nuxtLink = (/** @type {string} */ page) => `<NuxtLink to="/${page}" no-prefetch>${page} </NuxtLink>`;
 const vuePage = (/** @type {string} */ page) => `<script setup>
 import { banner } from "../shared.js";
 const rows = ${rows(page)};
@@ -106,7 +107,7 @@ const nuxt = {
   sources: (banner) => ({
     "nuxt.config.js": `export default defineNuxtConfig({ telemetry: false, devtools: { enabled: false } });`,
     "app/shared.js": shared(banner),
-    "app/app.vue": `<template><nav>${PAGES.map((page) => `<NuxtLink to="/${page}" no-prefetch>${page} </NuxtLink>`).join("")}</nav><NuxtPage /></template>`,
+    "app/app.vue": `<template><nav>${PAGES.map(nuxtLink).join("")}</nav><NuxtPage /></template>`,
     "app/pages/index.vue": vuePage("home"),
     ...eachPage((page) => [`app/pages/${page}.vue`, vuePage(page)]),
   }),

@@ -12,7 +12,8 @@ import { repository, write } from "../../tests/support/content.js";
 export const BANNERS = { old: "Free delivery this week", new: "Free delivery until Friday" };
 
 const env = { ...process.env, CI: "1", NEXT_TELEMETRY_DISABLED: "1", NUXT_TELEMETRY_DISABLED: "1" };
-const digest = (/** @type {unknown} */ value) => createHash("sha256").update(JSON.stringify(value)).digest("hex").slice(0, 8);
+const digest = (/** @type {unknown} */ value) =>
+  createHash("sha256").update(JSON.stringify(value)).digest("hex").slice(0, 8);
 
 /**
  * The project's folder, with its packages in it.

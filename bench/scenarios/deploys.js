@@ -37,7 +37,8 @@ export async function deploys({ only }) {
     tabs.push([app.title, await tab("0"), await tab("1h")]);
   }
   const head = ["App", "A large chunk changed", "Scripts", "Brotli 11", "Deltas, first visitor", "Deltas, upgraded"];
-  return { blocks: [table([...head, "Share"], sizes), table(["An old tab opens a page", "By default", "`--keep-old 1h`"], tabs)] };
+  const tabHead = ["An old tab opens a page", "By default", "`--keep-old 1h`"];
+  return { blocks: [table([...head, "Share"], sizes), table(tabHead, tabs)] };
 }
 
 /**
