@@ -126,7 +126,7 @@ impl Files for WithOldFile {
         self.files.platform_rules(url_path)
     }
 
-    fn omits_default_cache_control(&self) -> bool {
-        self.files.omits_default_cache_control()
+    fn platform_omits_defaults(&self) -> bool {
+        self.files.platform_omits_defaults()
     }
 }
