@@ -78,8 +78,8 @@ pub use time::Timestamp;
 #[doc(hidden)]
 pub use {
     engine::{
-        Admin, Answered, ConnectionRefused, ExpectContinue, Placement, Traffic, is_repeatable,
-        plain,
+        Admin, Answered, ConnectionRefused, ExpectContinue, Placement, Traffic,
+        has_undeclared_body, is_repeatable, plain,
     },
     precompressed::Precompressed,
     settings::{

@@ -188,7 +188,8 @@ impl Item {
             Self::Versions(versions) => size_of_val(&**versions) + ALLOCATION,
             Self::Kept(kept) => kept.size(),
             Self::Blocks(blocks) => blocks.size(),
-            Self::Unshared(_) | Self::NotBefore(_) | Self::NoGain => 0,
+            Self::Unshared(mark) => mark.size(),
+            Self::NotBefore(_) | Self::NoGain => 0,
         }
     }
 }

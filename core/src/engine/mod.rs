@@ -46,7 +46,8 @@ use self::item::{Item, Key};
 use self::keep_old::KeepOld;
 use self::proxy::Strippers;
 pub use self::proxy::{
-    ConnectionRefused, ExpectContinue, Origin, Peer, Placement, Proxy, is_repeatable,
+    ConnectionRefused, ExpectContinue, Origin, Peer, Placement, Proxy, has_undeclared_body,
+    is_repeatable,
 };
 pub use self::purge::{Purge, PurgeError};
 use self::reply::RecentHeads;

@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crate::cache::Usage;
 use crate::coding::{Coding, Effort};
+use crate::http::no_cache_reason::NoCacheReason;
 use crate::striped::Striped;
 
 const EFFORTS: [Effort; 2] = [Effort::Fast, Effort::Best];
@@ -58,6 +59,7 @@ pub(super) struct Counters {
     store_hits: AtomicU64,
     store_writes: AtomicU64,
     store_errors: AtomicU64,
+    late_refusals: [AtomicU64; NoCacheReason::ALL.len()],
     compressions: [[AtomicU64; EFFORTS.len()]; Coding::ALL.len()],
 }
 
@@ -72,6 +74,15 @@ impl Counters {
 
     pub(super) fn count_origin_error(&self) {
         self.origin_errors.fetch_add(1, Relaxed);
+    }
+
+    /// Counts a response that proved unfit for storing when its head, which would say so, had gone.
+    pub(super) fn count_late_refusal(&self, reason: NoCacheReason) {
+        self.late_refusals[reason as usize].fetch_add(1, Relaxed);
+    }
+
+    pub(super) fn late_refusals(&self) -> [u64; NoCacheReason::ALL.len()] {
+        self.late_refusals.each_ref().map(|count| count.load(Relaxed))
     }
 
     pub(super) fn count_store_hit(&self) {

@@ -64,6 +64,17 @@ impl<K: Key, V: Value> Cache<K, V> {
         self.schedule(delay, |space| self.space.covers(space), |_, _| true);
     }
 
+    /// As [`clear`](Self::clear) or, with a delay, [`clear_after`](Self::clear_after), sparing the
+    /// keys that others have [taken](Self::take_keys).
+    pub(crate) fn clear_own(&self, delay: Option<Duration>) {
+        let is_own = |space: &Space| self.space.owns(space);
+        if delay.is_none() {
+            self.sweep();
+            self.shared.store.void_where(|name| is_own(&name.space));
+        }
+        self.schedule(delay.unwrap_or_default(), is_own, |_, _| true);
+    }
+
     /// Frees the entries whose time is up, in every group, and counts them. It does not look at
     /// the others.
     ///

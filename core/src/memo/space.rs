@@ -55,6 +55,11 @@ impl Space {
         other.and_ancestors().any(|space| self.is(space))
     }
 
+    /// As [`covers`](Self::covers), less the spaces that [`take`](Self::take) has added.
+    pub(super) fn owns(&self, other: &Self) -> bool {
+        self.is(other) || (self.covers(other) && other.group_name.is_some())
+    }
+
     pub(super) fn mark_dropped(&self) {
         self.dropped.store(true, SeqCst);
     }

@@ -48,10 +48,9 @@ impl<K: Key> Records<K> {
         self.cache.remove_where(matches)
     }
 
-    /// Removes all these records, and none of another `Records`.
+    /// As [`Cache::clear`], sparing the records of a later `Records` on the same cache.
     pub fn clear(&self) {
-        self.cache.sweep();
-        self.cache.remove_where(|_, _| true);
+        self.cache.clear_own(None);
     }
 
     /// As [`Cache::remove_after`].
@@ -74,7 +73,7 @@ impl<K: Key> Records<K> {
 
     /// As [`clear`](Self::clear), after `delay`, for the records that are there now.
     pub fn clear_after(&self, delay: Duration) {
-        self.cache.remove_where_after(delay, |_, _| true);
+        self.cache.clear_own(Some(delay));
     }
 
     /// As [`Cache::sweep`].

@@ -262,7 +262,7 @@ static TABLE: &[Setting] = &[
         form: Form::Value,
         placeholder: "DURATION",
         scope: Scope::Proxy,
-        help: "How long to reuse a response that states no lifetime; unset, it is not reused",
+        help: "How long to reuse a response that states no lifetime, without asking the origin",
         default: None,
         example: "1m",
         parse: |settings, text| {

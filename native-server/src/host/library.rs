@@ -35,8 +35,7 @@ impl Host for LibraryHost {
     }
 
     fn compute(&self, urgency: Urgency, job: Job) {
-        let is_paused = tokio::time::Instant::now() == tokio::time::Instant::now();
-        let Some(runtime) = is_paused.then(Handle::try_current).and_then(Result::ok) else {
+        let Some(runtime) = is_paused().then(Handle::try_current).and_then(Result::ok) else {
             return self.0.compute(urgency, job);
         };
         // A paused clock stands still for as long as a blocking task runs.
@@ -56,4 +55,11 @@ impl Host for LibraryHost {
     fn wait(&self, signal: Signal, deadline: Timestamp) -> BoxFuture<'static, ()> {
         wait_at_most(deadline.since(self.now()), signal)
     }
+}
+
+/// Whether tokio's clock stands still through a tick of the real one.
+fn is_paused() -> bool {
+    let (before, start) = (tokio::time::Instant::now(), Instant::now());
+    while Instant::now() == start {}
+    tokio::time::Instant::now() == before
 }

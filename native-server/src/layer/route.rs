@@ -46,7 +46,7 @@ impl Routing {
         let mut routing = Self { local: None, keeps_query: true, is_one_route: wrapped.is_route };
         let Some(OriginalUri(original)) = request.extensions.get() else {
             // Every router leaves an extension on a request, though we cannot read this one's.
-            if !request.extensions.is_empty() && is_from_another_axum::<B>() {
+            if !request.extensions.is_empty() && is_from_another_axum::<B>(wrapped) {
                 request.extensions.insert(Placement::Unknown);
             }
             return routing;
@@ -99,10 +99,10 @@ fn without_nest_prefix(request: &Parts) -> &str {
     path.match_indices('/').nth(stripped).map_or("/", |(start, _)| &path[start..])
 }
 
-fn is_from_another_axum<B: 'static>() -> bool {
+fn is_from_another_axum<B: 'static>(wrapped: Wrapped) -> bool {
     static WARNED: Once = Once::new();
     let is_other = TypeId::of::<B>() != TypeId::of::<axum::body::Body>()
-        && type_name::<B>().starts_with("axum_core::");
+        && (wrapped.is_route || type_name::<B>().starts_with("axum_core::"));
     if is_other {
         WARNED.call_once(|| {
             tracing::warn!(

@@ -7,7 +7,7 @@ use std::task::{Context, Poll};
 
 use bytes::Bytes;
 use futures_util::FutureExt;
-use hotpress_core::{Body, BoxError, Origin, Peer, Proxy};
+use hotpress_core::{Body, BoxError, Origin, Peer, Proxy, has_undeclared_body};
 use http::{Request, Response};
 use tower_service::Service;
 
@@ -56,7 +56,9 @@ where
     fn call(&mut self, request: Request<RequestBody>) -> Self::Future {
         let (mut parts, body) = request.into_parts();
         let routing = Routing::undo::<RequestBody>(&mut parts, self.wrapped);
-        if let Some(response) = self.proxy.hit(&parts, Peer::default(), host::shared()) {
+        if !has_undeclared_body(&parts, &body)
+            && let Some(response) = self.proxy.hit(&parts, Peer::default(), host::shared())
+        {
             return ResponseFuture::hit(omit_body(&parts.method, response));
         }
         // Readiness belongs to the value that was polled, not to its clone.

@@ -145,8 +145,11 @@ async fn a_request_keeps_its_body_and_extensions_through_axum_middleware(placeme
 async fn the_body_of_a_get_does_not_shape_what_others_receive(placement: Placement) {
     let echo = async |body: String| ([("cache-control", FRESH)], format!("[{body}]"));
     let app = placement.apply(Router::new().route("/", get(echo)), CacheLayer::new());
-    send(&app, Request::get("/").body(Body::from("mine")).unwrap()).await;
-    assert_eq!(send(&app, request("/", "identity")).await.text("identity"), "[]");
+    for _ in 0..2 {
+        let with_body = Request::get("/").body(Body::from("mine")).unwrap();
+        assert_eq!(send(&app, with_body).await.text("identity"), "[mine]");
+        assert_eq!(send(&app, request("/", "identity")).await.text("identity"), "[]");
+    }
 }
 
 #[tokio::test]

@@ -82,7 +82,7 @@ impl Admin {
 
     /// What has been [`record`](Self::record)ed.
     pub fn traffic(&self) -> Traffic {
-        self.tally.snapshot()
+        self.tally.snapshot(self.purging.engine.0.counters.late_refusals())
     }
 
     /// Answers with the page that `render` gives, if the request may read the figures.

@@ -87,8 +87,9 @@ impl Tally {
         counts.total_latency = counts.total_latency.saturating_add(elapsed);
     }
 
-    pub(super) fn snapshot(&self) -> Traffic {
-        let mut all = Counts::default();
+    /// `late_refusals` are the responses that were not stored, though their heads do not say so.
+    pub(super) fn snapshot(&self, late_refusals: [u64; NoCacheReason::ALL.len()]) -> Traffic {
+        let mut all = Counts { not_stored: late_refusals, ..Counts::default() };
         for counts in self.0.iter().map(lock) {
             for (&kind, count) in &counts.answered {
                 *all.answered.entry(kind).or_default() += count;

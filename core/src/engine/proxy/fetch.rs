@@ -70,7 +70,12 @@ impl Exchange {
             }
             self.proxy.health.note_answer(&self.outbound, response.status());
             forward::inbound(&mut response);
-            rewrite::for_client(origin, &self.outbound, response.headers_mut());
+            // A socket has no name of its own, unless we have made one up for `Host`.
+            let settings = &self.proxy.settings;
+            if settings.origin_socket().is_none() || !settings.preserves_host() {
+                rewrite::map_locations(origin, &self.outbound, &mut response);
+            }
+            rewrite::map_cookies(origin, &self.outbound, response.headers_mut());
         }
         Ok(response)
     }

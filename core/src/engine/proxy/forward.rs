@@ -17,8 +17,11 @@ use crate::body::Body;
 use crate::coding::{Accepted, Coding};
 use crate::engine::fault::{Fault, Refusal};
 use crate::engine::request::{Target, allowed_methods, is_read};
+use crate::host::Host;
 use crate::http::{etag, fields, surrogate, url};
 
+/// How long an HTTP/2 read may take to show whether it has a body. After that it is taken to.
+const FIRST_FRAME_WAIT: Duration = Duration::from_millis(200);
 const ALLOWED_METHODS: &str = "GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS";
 /// A request that has been through this many hotpress gateways is going round in a circle.
 const MAX_HOPS: usize = 8;
@@ -60,6 +63,7 @@ pub(super) async fn declare_body(
     proxy: &State,
     request: &mut Parts,
     mut body: Body,
+    host: &dyn Host,
 ) -> Result<Body, Refusal> {
     let may_be_undeclared = proxy.is_gateway()
         && request.version >= Version::HTTP_2
@@ -70,14 +74,17 @@ pub(super) async fn declare_body(
         return Ok(body);
     }
     // Some clients end every request with an empty frame.
-    while let Some(frame) = body.frame().await {
+    let deadline = host.now() + FIRST_FRAME_WAIT;
+    while let Some(frame) = host.until(deadline, body.frame()).await {
+        let Some(frame) = frame else { return Ok(Body::empty()) };
         let frame = frame.map_err(|_| Refusal::new(StatusCode::BAD_REQUEST, Fault::BadUpload))?;
         if let Some(chunk) = frame.into_data().ok().filter(|chunk| !chunk.is_empty()) {
-            fields::set(&mut request.headers, &TRANSFER_ENCODING, "chunked");
-            return Ok(body.after(chunk));
+            body = body.after(chunk);
+            break;
         }
     }
-    Ok(Body::empty())
+    fields::set(&mut request.headers, &TRANSFER_ENCODING, "chunked");
+    Ok(body)
 }
 
 /// The request as the origin should get it.

@@ -31,7 +31,9 @@ pub(super) use self::esi::Document;
 use self::lookup::Locator;
 pub(super) use self::lookup::Varies;
 pub use self::placement::Placement;
-pub use self::source::{ConnectionRefused, ExpectContinue, Origin, Peer, is_repeatable};
+pub use self::source::{
+    ConnectionRefused, ExpectContinue, Origin, Peer, has_undeclared_body, is_repeatable,
+};
 pub(super) use self::stored::Stored;
 use self::strip::Stripper;
 pub(super) use self::strip::Strippers;
@@ -190,7 +192,7 @@ impl Proxy {
         if let Some(response) = forward::answer_here(&proxy, &request) {
             return response;
         }
-        let body = match forward::declare_body(&proxy, &mut request, body).await {
+        let body = match forward::declare_body(&proxy, &mut request, body, &**host).await {
             Ok(body) => body,
             Err(refusal) => return refusal.response(&request.method),
         };

@@ -11,10 +11,12 @@ use http::{HeaderMap, HeaderValue, Method, Response, StatusCode, response};
 use http_body::Body as _;
 
 use super::buffer::{Buffer, Gathered, declared_length};
+use super::lookup::Slot;
 use super::{Exchange, transcode};
 use crate::body::Body;
 use crate::coding::{self, Accepted, Coding, Effort, MIN_COMPRESSED_SIZE};
 use crate::engine::fault::Fault;
+use crate::engine::item::Item;
 use crate::engine::representation::{has_compressible_type, remove_integrity_fields};
 use crate::http::cache_control::Directives;
 use crate::http::conditional::{self, Precondition, Validators};
@@ -41,6 +43,9 @@ impl Exchange {
             keep_length(&mut response);
         }
         if self.proxy.compresses && response.status() == StatusCode::NOT_MODIFIED {
+            if let Some(vary) = self.last_unshared_vary() {
+                response.headers_mut().entry(VARY).or_insert(vary);
+            }
             match_compressed_200(request, response.headers_mut(), accepted);
         } else if self.may_transform(request, &response) {
             response = self.transform(request, response, accepted).await?;
@@ -49,6 +54,15 @@ impl Exchange {
             *response.body_mut() = Body::empty();
         }
         Ok(response)
+    }
+
+    /// Our own `Vary` on a 304 would otherwise replace the origin's in the client's cache.
+    fn last_unshared_vary(&self) -> Option<HeaderValue> {
+        let (address, outbound) = (self.address.borrowed(), &self.outbound.headers);
+        match self.task.engine.cache.read(|view| Slot::find(&view, address, outbound)).item? {
+            Item::Unshared(mark) => mark.vary,
+            _ => None,
+        }
     }
 
     /// Answers the conditions that were kept from the origin in the hope of a body to store.

@@ -4,21 +4,26 @@
 use http::header::{CONTENT_LOCATION, Entry, LOCATION, SET_COOKIE};
 use http::request::Parts;
 use http::uri::{Authority, Scheme};
-use http::{HeaderMap, HeaderValue, Uri};
+use http::{HeaderMap, HeaderValue, Response, StatusCode, Uri};
 
-use super::claims::X_FORWARDED_HOST;
+use super::claims::{X_FORWARDED_HOST, X_FORWARDED_PROTO};
+use crate::body::Body;
 use crate::engine::request::is_read;
 use crate::http::{fields, url};
 
 /// `outbound` is the request as the origin got it.
-pub(super) fn for_client(origin: &Uri, outbound: &Parts, response: &mut HeaderMap) {
+pub(super) fn map_locations(origin: &Uri, outbound: &Parts, response: &mut Response<Body>) {
+    let (status, response) = (response.status(), response.headers_mut());
     for name in [LOCATION, CONTENT_LOCATION] {
         let reference = response.get(&name).and_then(|value| str::from_utf8(value.as_bytes()).ok());
-        let reference = reference.filter(|reference| !demands_https(outbound, reference));
+        let reference = reference.filter(|reference| !demands_https(outbound, status, reference));
         if let Some(path) = reference.and_then(|reference| url::path_on(origin, reference)) {
             fields::set(response, &name, &path);
         }
     }
+}
+
+pub(super) fn map_cookies(origin: &Uri, outbound: &Parts, response: &mut HeaderMap) {
     if let Entry::Occupied(mut cookies) = response.entry(SET_COOKIE) {
         let site = outbound.headers.get(&X_FORWARDED_HOST);
         let site = site.and_then(|site| Authority::try_from(site.as_bytes()).ok());
@@ -31,14 +36,20 @@ pub(super) fn for_client(origin: &Uri, outbound: &Parts, response: &mut HeaderMa
     }
 }
 
-/// Whether a plain origin sends a read to the same place over TLS. As a path, that would be a
-/// redirect to itself.
-fn demands_https(outbound: &Parts, reference: &str) -> bool {
-    let target = outbound.uri.path_and_query().map(|target| target.as_str());
-    is_read(&outbound.method)
-        && outbound.uri.scheme() == Some(&Scheme::HTTP)
-        && reference.get(..6).is_some_and(|scheme| scheme.eq_ignore_ascii_case("https:"))
-        && url::split_authority(reference).map(|(_, rest)| rest) == target
+/// Whether a plain origin asks for TLS in earnest, and does not just echo the client's scheme.
+fn demands_https(outbound: &Parts, status: StatusCode, reference: &str) -> bool {
+    let is_upgrade = outbound.uri.scheme() == Some(&Scheme::HTTP)
+        && reference.get(..6).is_some_and(|scheme| scheme.eq_ignore_ascii_case("https:"));
+    let Some((authority, rest)) = url::split_authority(reference).filter(|_| is_upgrade) else {
+        return false;
+    };
+    // As a path, this would send the client round in a circle.
+    let repeats_request = (is_read(&outbound.method) || matches!(status.as_u16(), 307 | 308))
+        && outbound.uri.path_and_query().is_some_and(|target| target.as_str() == rest);
+    // The origin's own port speaks no TLS, so a URL with it is of no use as it is.
+    let names_port = authority.parse::<Authority>().is_ok_and(|named| named.port().is_some());
+    let client_has_tls = fields::has_token(&outbound.headers, &X_FORWARDED_PROTO, "https");
+    repeats_request || !(names_port || client_has_tls)
 }
 
 /// Maps `Path`, and drops a `Domain` for which a browser at `site` would refuse the cookie.

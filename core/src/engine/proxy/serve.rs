@@ -9,6 +9,7 @@ use http::{HeaderMap, Method, Response, StatusCode};
 use super::buffer::declared_length;
 use super::fill::{Fetched, Fill, attend};
 use super::lookup::{self, Slot};
+use super::source::has_undeclared_body;
 use super::{Exchange, Stored, stored};
 use crate::body::Body;
 use crate::cache::{Claim, Landing};
@@ -48,7 +49,8 @@ impl Exchange {
         let wishes = Directives::of_request(&request.headers);
         let mut passage =
             Passage { exchange: self, request, wishes, status: CacheStatus::HIT, alone: false };
-        let result = match lookup::why_bypassed(request, &wishes) {
+        let has_body = || has_undeclared_body(request, &body).then_some(NoCacheReason::RequestBody);
+        let result = match lookup::why_bypassed(request, &wishes).or_else(has_body) {
             Some(reason) => passage.past_cache(reason, body).await,
             None if self.proxy.stores => passage.through_cache().await,
             None => passage.past_cache(NoCacheReason::NoStore, body).await,

@@ -5,7 +5,8 @@ use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use futures_util::future::BoxFuture;
-use http::{Request, Response};
+use http::request::Parts;
+use http::{Request, Response, Version};
 use http_body::Body as _;
 
 use super::lookup::overrides_method;
@@ -28,6 +29,13 @@ pub fn is_repeatable(request: &Request<Body>) -> bool {
     request.method().is_idempotent()
         && request.body().is_end_stream()
         && !request.headers().keys().any(overrides_method)
+}
+
+/// Whether a request may have a body that no field announces, which HTTP/2 allows.
+pub fn has_undeclared_body(request: &Parts, body: &impl http_body::Body) -> bool {
+    let size = body.size_hint();
+    let may_be_streamed = request.version >= Version::HTTP_2 && size.upper() != Some(0);
+    !body.is_end_stream() && (size.lower() > 0 || may_be_streamed)
 }
 
 /// An [`Origin`]'s error when nothing listens. It hands the request back, to be tried again.

@@ -376,7 +376,10 @@ fn a_cold_range_gets_a_206_and_no_fetch_is_begun_in_vain() {
         let (slice, stated) = (text(1, len).slice(part), content_range.clone());
         let expected = slice.clone();
         gateway.answers(move |request| match request.headers.contains_key("range") {
-            true => response(206, &[FRESH, ("content-range", &stated)], slice.clone()),
+            true => {
+                let length = ("content-length", &*slice.len().to_string());
+                response(206, &[FRESH, length, ("content-range", &stated)], slice.clone())
+            }
             false => response(200, &[FRESH], text(1, len)),
         });
         for _ in 0..2 {
@@ -421,4 +424,50 @@ fn a_stale_response_stands_in_without_a_wait() {
     gateway.host.advance(2 * SECOND);
     gateway.refuses_connections();
     assert_eq!((gateway.get("/", &[]).status, gateway.fetches()), (200, 2));
+}
+
+#[test]
+fn what_answers_a_range_is_never_stored_as_the_whole() {
+    let all = ("content-range", "bytes 0-3/4");
+    for (status, fields, if_range) in [
+        (400, vec![FRESH], None),
+        (200, vec![FRESH, ("content-range", "bytes 0-3/9")], None),
+        (206, vec![FRESH, all], None),
+        (206, vec![FRESH, all, ("content-length", "4")], Some(("if-range", "\"a\""))),
+    ] {
+        let gateway = Gateway::new(&[]);
+        gateway.answers(move |request| match request.headers.contains_key("range") {
+            true => response(status, &fields, "part"),
+            false => response(200, &[FRESH], "the whole"),
+        });
+        let ranged: Vec<_> = [("range", "bytes=0-")].into_iter().chain(if_range).collect();
+        assert_eq!(gateway.get("/", &ranged).status, status);
+        assert_eq!(gateway.get("/", &[]).content(), "the whole");
+        assert_eq!(gateway.get("/", &[]).header("cache-status"), "hotpress; hit");
+    }
+}
+
+#[test]
+fn a_304_that_omits_vary_gets_that_of_the_last_200() {
+    let gateway = Gateway::new(&[]);
+    let private = [("cache-control", "private"), ("vary", "Cookie"), ("etag", "\"a\"")];
+    let first = gateway.answers(move |_| response(200, &private, text(1, 5000))).get("/", &[GZIP]);
+    gateway.answers(|_| response(304, &[("etag", "\"a\"")], ""));
+    let again = gateway.get("/", &[GZIP, ("if-none-match", first.header("etag"))]);
+    let vary = |seen: &Seen| seen.headers.get_all("vary").iter().cloned().collect::<Vec<_>>();
+    assert_eq!((again.status, vary(&again)), (304, vary(&first)));
+}
+
+#[test]
+fn a_redirect_that_asks_for_tls_is_not_made_a_path() {
+    for (origin, line, status, location, expected) in [
+        ("http://app", "/", 302, "https://app/login", "https://app/login"),
+        ("http://app:81", "POST /a", 308, "https://app:81/a", "https://app:81/a"),
+        ("http://app:81", "POST /a", 303, "https://app:81/a", "/a"),
+        ("unix:app.sock", "/", 302, "http://localhost/done", "http://localhost/done"),
+    ] {
+        let gateway = Gateway::new(&[("origin", origin)]);
+        gateway.answers(move |_| response(status, &[("location", location)], ""));
+        assert_eq!(gateway.get(line, &[]).header("location"), expected);
+    }
 }

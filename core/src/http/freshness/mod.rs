@@ -83,7 +83,6 @@ impl Freshness {
         let expires = expires.map(|text| date::parse(text.as_bytes()).unwrap_or(Timestamp::EPOCH));
         let explicit =
             directives.s_maxage.or(directives.max_age).or(expires.map(|end| end.since(date)));
-        let may_be_personal = has_credentials(request) && !directives.public;
         let has_etag = response.contains_key(ETAG);
         let lifetime = match explicit {
             None if !storing::is_cacheable_by_default(status) => {
@@ -94,7 +93,9 @@ impl Freshness {
             // Revalidating a response at each use still spares fetching and compressing its body.
             None => match ttl.default.or(has_etag.then_some(Duration::ZERO)) {
                 None => return Err(NoCacheReason::NoLifetime),
-                Some(_) if may_be_personal => return Err(NoCacheReason::Credentials),
+                Some(_) if !directives.public && storing::may_identify(request) => {
+                    return Err(NoCacheReason::Credentials);
+                }
                 Some(lifetime) => lifetime,
             },
         };
@@ -105,7 +106,7 @@ impl Freshness {
         // get it another's, nor may a date, which does not tell two users' pages apart.
         let granted = directives.stale_while_revalidate.max(directives.stale_if_error);
         let always_validated = lifetime.is_zero() && granted.is_none();
-        if always_validated && may_be_personal && !has_etag {
+        if always_validated && !directives.public && has_credentials(request) && !has_etag {
             return Err(NoCacheReason::Credentials);
         }
         let forbids_stale =
@@ -135,7 +136,7 @@ impl Freshness {
     /// An origin that says nothing about caching has not said that a visitor who is signed in may
     /// be given the anonymous page.
     pub(crate) fn suits(&self, request: &HeaderMap) -> bool {
-        !self.is_assumed || !has_credentials(request)
+        !self.is_assumed || !storing::may_identify(request)
     }
 
     pub(crate) fn received(&self) -> Timestamp {

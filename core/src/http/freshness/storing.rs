@@ -2,7 +2,7 @@
 
 use ::http::header::{
     AGE, AUTHORIZATION, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE,
-    CONTENT_TYPE, COOKIE, DATE, ETAG, SET_COOKIE,
+    CONTENT_TYPE, COOKIE, DATE, ETAG, SET_COOKIE, USER_AGENT,
 };
 use ::http::{HeaderMap, HeaderName, StatusCode};
 
@@ -47,6 +47,28 @@ pub(super) fn why_unshareable(
 /// Whether the request comes from a visitor who may be signed in.
 pub(crate) fn has_credentials(request: &HeaderMap) -> bool {
     request.contains_key(AUTHORIZATION) || request.contains_key(COOKIE)
+}
+
+/// As [`has_credentials`], and also for fields such as `X-Api-Key` that no standard names.
+pub(super) fn may_identify(request: &HeaderMap) -> bool {
+    const WORDS: [&str; 10] = [
+        "apikey",
+        "auth",
+        "authorization",
+        "cookie",
+        "jwt",
+        "key",
+        "secret",
+        "session",
+        "token",
+        "user",
+    ];
+    let by_browser = |name: &HeaderName| name == USER_AGENT || name.as_str().starts_with("sec-");
+    let mut words = request
+        .keys()
+        .filter(|name| !by_browser(name))
+        .flat_map(|name| name.as_str().split(['-', '_']));
+    words.any(|word| WORDS.contains(&word))
 }
 
 /// RFC 9110 15.1 less 206, and RFC 7725.

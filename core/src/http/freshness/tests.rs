@@ -71,7 +71,11 @@ fn a_tag_with_no_lifetime_is_validated_at_each_use_and_is_not_for_those_signed_i
     let freshness = judge("", 200, "ETag: \"a\"", None).unwrap();
     assert_eq!(freshness.reuse(&asking("max-stale"), at(0)), Revalidate);
     assert!(!freshness.usable_when_disconnected(&asking(""), at(0)));
-    assert!(freshness.suits(&headers("")) && !freshness.suits(&headers("Cookie: a=b")));
+    assert!(freshness.suits(&headers("User-Agent: a\nSec-Fetch-User: ?1\nKeep-Alive: 5")));
+    for request in ["Cookie: a=b", "X-Api-Key: a", "X-Auth-Token: a", "Remote-User: a"] {
+        assert!(!freshness.suits(&headers(request)));
+        assert_eq!(judge(request, 200, "ETag: \"a\"", None), Err(NoCacheReason::Credentials));
+    }
 }
 
 #[test]

@@ -15,7 +15,6 @@ use http::{HeaderMap, Response, StatusCode};
 
 use self::assembly::Assembly;
 pub(in crate::engine) use self::document::Document;
-use super::fill::Fetched;
 use super::lookup::Slot;
 use super::{Exchange, Peer, Placement, State};
 use crate::body::Body;
@@ -31,14 +30,6 @@ pub(super) fn is_template(proxy: &State, entry: &Representation) -> bool {
     proxy.settings.esi
         && entry.field(&surrogate::CONTROL).is_some()
         && asks_for_esi(&entry.to_headers())
-}
-
-pub(super) fn brings_template(fetched: &Fetched) -> bool {
-    match fetched {
-        Fetched::Passing(response, _) => asks_for_esi(response.headers()),
-        Fetched::Private(entry, _) => asks_for_esi(&entry.to_headers()),
-        Fetched::Stored(stored, _) => asks_for_esi(&stored.about.entry.to_headers()),
-    }
 }
 
 /// Drops `Surrogate-Control`. The origin was told of no surrogate further on that could use it.

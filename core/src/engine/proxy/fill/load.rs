@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use http::header::{CONTENT_RANGE, ETAG, RANGE};
+use http::header::{CONTENT_RANGE, ETAG, IF_RANGE, RANGE};
 use http::{HeaderMap, Method, Response, StatusCode};
 
 use super::download::{Download, Downloaded};
@@ -10,6 +10,7 @@ use super::{Client, Fetched, Fill, Leader, Outcome};
 use crate::body::Body;
 use crate::engine::content::Variant;
 use crate::engine::fault::Fault;
+use crate::engine::proxy::buffer::declared_length;
 use crate::engine::proxy::fetch::{HasFallback, MAX_RESPONSE_FIELDS};
 use crate::engine::proxy::stored::{self, Stored};
 use crate::engine::proxy::transcode;
@@ -20,7 +21,7 @@ use crate::http::no_cache_reason::NoCacheReason;
 use crate::http::{etag, freshness, range};
 use crate::time::Timestamp;
 
-/// What a 206 tells of the whole response.
+/// What the answer to a range tells of the whole response.
 enum Part {
     /// It holds all of a response that may be stored.
     Whole,
@@ -41,8 +42,12 @@ impl Fill {
         let mut sent = task.host.now();
         let mut response =
             self.unless_forsaken(client, self.ask(self.forwards_conditions())).await?;
-        if response.status() == StatusCode::PARTIAL_CONTENT {
-            match self.judge_part(response.headers(), sent) {
+        let sent_range =
+            self.forwards_conditions() && exchange.outbound.headers.contains_key(RANGE);
+        let is_whole =
+            response.status() == StatusCode::OK && !response.headers().contains_key(CONTENT_RANGE);
+        if sent_range && !is_whole {
+            match self.judge_part(&response, sent) {
                 Part::Whole => {
                     *response.status_mut() = StatusCode::OK;
                     response.headers_mut().remove(CONTENT_RANGE);
@@ -54,7 +59,14 @@ impl Fill {
                 }
                 // What holds for the whole is what later requests should expect.
                 Part::OfUnstorable(reason) => return Ok(passing(StatusCode::OK, response, reason)),
-                Part::OfUnknown => {}
+                // Even an error may be about the range, and so be wrong for every other request.
+                Part::OfUnknown => {
+                    return Ok(passing(
+                        StatusCode::PARTIAL_CONTENT,
+                        response,
+                        NoCacheReason::Partial,
+                    ));
+                }
             }
         }
         let status = response.status();
@@ -82,6 +94,9 @@ impl Fill {
         let bytes = match downloaded.inspect_err(|_| task.engine.counters.count_origin_error())? {
             Downloaded::Whole(bytes) => bytes,
             Downloaded::Unstorable(reason, rest) => {
+                if rest.is_none() {
+                    task.engine.counters.count_late_refusal(reason);
+                }
                 let fetched = rest.map(|response| Fetched::Passing(response, Some(reason)));
                 return Ok(Outcome::Unshared(status, fetched));
             }
@@ -109,18 +124,21 @@ impl Fill {
         self.exchange.fetch(request, Body::empty()).await
     }
 
-    fn judge_part(&self, headers: &HeaderMap, sent: Timestamp) -> Part {
-        let asked =
-            self.exchange.outbound.headers.contains_key(RANGE) && self.forwards_conditions();
-        let Some((part, len)) = range::received(headers).filter(|_| asked) else {
+    fn judge_part(&self, response: &Response<Body>, sent: Timestamp) -> Part {
+        let (headers, is_partial) =
+            (response.headers(), response.status() == StatusCode::PARTIAL_CONTENT);
+        let Some((part, len)) = range::received(headers).filter(|_| is_partial) else {
             return Part::OfUnknown;
         };
+        // RFC 9110 §15.3.7: the answer to If-Range may leave out fields that the client has.
+        let has_all_fields = !self.exchange.outbound.headers.contains_key(IF_RANGE);
+        let is_whole = part == (0..len) && declared_length(headers) == Some(len) && has_all_fields;
         match self.freshness(StatusCode::OK, headers, sent) {
             Err(reason) => Part::OfUnstorable(reason),
             Ok(_) if len > self.exchange.task.engine.max_body => {
                 Part::OfUnstorable(NoCacheReason::TooLarge)
             }
-            Ok(_) if part == (0..len) => Part::Whole,
+            Ok(_) if is_whole => Part::Whole,
             // The whole has just turned out otherwise, so fetching it again would be in vain.
             Ok(_) if self.expects_unshared() => Part::OfUnknown,
             Ok(_) => Part::OfStorable,

@@ -5,6 +5,7 @@ mod load;
 mod patience;
 mod sharing;
 
+use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -14,7 +15,7 @@ use http::{HeaderMap, Method, Response, StatusCode};
 
 pub(super) use self::patience::attend;
 use super::lookup::Slot;
-use super::{Exchange, Stored, Unshared, esi};
+use super::{Exchange, Stored, Unshared};
 use crate::body::Body;
 use crate::cache::{self, Claim, Insert, Landing, Lease};
 use crate::engine::cache_status::Forward;
@@ -41,6 +42,16 @@ pub(super) enum Fetched {
     Private(Representation, NoCacheReason),
     /// A response to pass on. With no reason against it, it is still on its way into the cache.
     Passing(Response<Body>, Option<NoCacheReason>),
+}
+
+impl Fetched {
+    fn headers(&self) -> Cow<'_, HeaderMap> {
+        match self {
+            Self::Stored(stored, _) => Cow::Owned(stored.about.entry.to_headers()),
+            Self::Private(entry, _) => Cow::Owned(entry.to_headers()),
+            Self::Passing(response, _) => Cow::Borrowed(response.headers()),
+        }
+    }
 }
 
 /// The line to the request that started a fill. The first word on it is the one that counts.
@@ -160,11 +171,11 @@ impl Fill {
     fn mark_unshared(&self, status: StatusCode, fetched: Option<&Fetched>) -> Inserts {
         let Exchange { task, outbound, .. } = &self.exchange;
         let filed = task.engine.cache.peek(&self.slot.key);
-        let is_template = fetched.is_some_and(esi::brings_template);
+        let headers = fetched.map(Fetched::headers);
         let mark = Unshared::after(
             &outbound.headers,
             status,
-            is_template,
+            headers.as_deref(),
             filed.as_ref(),
             task.host.now(),
         );
