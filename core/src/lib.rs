@@ -74,16 +74,18 @@ pub use host::{Host, Signal, Urgency};
 pub use settings::{SettingError, Settings};
 pub use store::{Store, StoreKey};
 pub use time::Timestamp;
-// What hotpress's own program and Worker are built from. It is no API, and may change in any release.
+
+/// What hotpress's own program and Worker are built from. It is no API, and may change in any release.
 #[doc(hidden)]
-pub use {
-    engine::{
+pub mod __private {
+    pub use crate::engine::{
         Admin, Answered, ConnectionRefused, ExpectContinue, Placement, Traffic,
         has_undeclared_body, is_repeatable, plain,
-    },
-    precompressed::Precompressed,
-    settings::{
-        AdminToken, Form, Scope, Setting, parse_duration, parse_size, parse_switch, parse_timeout,
-    },
-    site::file_uri,
-};
+    };
+    pub use crate::precompressed::Precompressed;
+    pub use crate::settings::{
+        AdminToken, Scope, Setting, ValueKind, parse_duration, parse_size, parse_switch,
+        parse_timeout,
+    };
+    pub use crate::site::file_uri;
+}

@@ -6,7 +6,8 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use hotpress_core::{Admin, AdminToken, Body, Engine, Files, Host, Origin, Proxy, Site, plain};
+use hotpress_core::__private::{Admin, AdminToken, plain};
+use hotpress_core::{Body, Engine, Files, Host, Origin, Proxy, Site};
 use http::request::Parts;
 use http::{Method, Request, Response, StatusCode};
 use wasm_bindgen::JsValue;

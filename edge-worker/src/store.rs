@@ -5,7 +5,8 @@ use std::io;
 
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
-use hotpress_core::{Store, StoreKey, parse_switch};
+use hotpress_core::__private::parse_switch;
+use hotpress_core::{Store, StoreKey};
 use wasm_bindgen::prelude::*;
 use worker::Env;
 use worker::js_sys::futures::JsFuture;

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use hotpress_core::{Setting, SettingError, Settings};
+use hotpress_core::__private::Setting;
+use hotpress_core::{SettingError, Settings};
 use wasm_bindgen::{JsCast, JsValue};
 use worker::Env;
 use worker::js_sys::{Array, JSON};

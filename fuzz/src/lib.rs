@@ -8,9 +8,10 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use flate2::read::{GzDecoder, ZlibDecoder};
+use hotpress_core::__private::Setting;
 use hotpress_core::memo::Cache;
 use hotpress_core::records::{Format, Records};
-use hotpress_core::{Engine, Purge, Setting, Settings, Timestamp};
+use hotpress_core::{Engine, Purge, Settings, Timestamp};
 use http::header::{
     CACHE_CONTROL, CONTENT_ENCODING, CONTENT_RANGE, CONTENT_TYPE, LOCATION, SET_COOKIE,
 };

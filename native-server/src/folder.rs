@@ -6,7 +6,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
-use hotpress_core::{Body, Files, RoutePrefix, SettingError, Site, file_uri, plain};
+use hotpress_core::__private::{file_uri, plain};
+use hotpress_core::{Body, Files, RoutePrefix, SettingError, Site};
 use http::request::Parts;
 use http::{Method, Request, Response, StatusCode};
 use tower_service::Service;

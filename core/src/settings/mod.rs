@@ -15,7 +15,7 @@ use ipnet::IpNet;
 
 pub(crate) use self::name_pattern::NamePattern;
 use self::origin::OriginKind;
-pub use self::table::{Form, Scope, Setting};
+pub use self::table::{Scope, Setting, ValueKind};
 pub use self::token::AdminToken;
 pub use self::values::{parse_duration, parse_size, parse_switch, parse_timeout};
 use crate::cache::Eviction;
@@ -126,7 +126,7 @@ impl Settings {
         for setting in Setting::all() {
             let text = variable(&setting.variable()).unwrap_or_default();
             let separates =
-                |character| setting.form == Form::List && matches!(character, ';' | '\n');
+                |character| setting.kind == ValueKind::List && matches!(character, ';' | '\n');
             for value in text.split(separates).filter(|value| !value.trim().is_empty()) {
                 setting.apply(&mut settings, value)?;
             }

@@ -9,7 +9,7 @@ pub struct Setting {
     /// The flag without its dashes.
     pub name: &'static str,
     /// What it takes.
-    pub form: Form,
+    pub kind: ValueKind,
     /// The placeholder for its value in help.
     pub placeholder: &'static str,
     /// Where it applies.
@@ -25,7 +25,7 @@ pub struct Setting {
 
 /// What a setting takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Form {
+pub enum ValueKind {
     /// `true` or `false`.
     Switch,
     /// One value.
@@ -79,7 +79,7 @@ impl Setting {
 static TABLE: &[Setting] = &[
     Setting {
         name: "cache-size",
-        form: Form::Value,
+        kind: ValueKind::Value,
         placeholder: "SIZE",
         scope: Scope::Engine,
         help: "Memory for the cache, bookkeeping included",
@@ -89,7 +89,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "max-file-size",
-        form: Form::Value,
+        kind: ValueKind::Value,
         placeholder: "SIZE",
         scope: Scope::Engine,
         help: "Larger bodies are streamed and never held in memory",
@@ -99,7 +99,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "eviction",
-        form: Form::Value,
+        kind: ValueKind::Value,
         placeholder: "POLICY",
         scope: Scope::Engine,
         help: "What leaves a full cache: lru or s3fifo",
@@ -109,7 +109,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "max-compress-size",
-        form: Form::Value,
+        kind: ValueKind::Value,
         placeholder: "SIZE",
         scope: Scope::Engine,
         help: "Larger stored bodies are sent as they are, unless precompressed",
@@ -121,7 +121,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "max-best-size",
-        form: Form::Value,
+        kind: ValueKind::Value,
         placeholder: "SIZE",
         scope: Scope::Engine,
         help: "Larger bodies stay at the fast level; 0 turns background recompression off",
@@ -131,7 +131,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "store-timeout",
-        form: Form::Value,
+        kind: ValueKind::Value,
         placeholder: "DURATION",
         scope: Scope::Engine,
         help: "How long a request waits for the store before going without it",
@@ -143,7 +143,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "deltas",
-        form: Form::List,
+        kind: ValueKind::List,
         placeholder: "GLOB",
         scope: Scope::Engine,
         help: "Paths to send as deltas from their last version, if browsers may keep them",
@@ -153,7 +153,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "keep-old",
-        form: Form::Value,
+        kind: ValueKind::Value,
         placeholder: "DURATION",
         scope: Scope::Engine,
         help: "How long an immutable file is still served after a deploy has deleted it",
@@ -163,7 +163,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "recheck",
-        form: Form::Value,
+        kind: ValueKind::Value,
         placeholder: "DURATION",
         scope: Scope::Site,
         help: "How soon a changed file shows; 0 checks on each request",
@@ -173,7 +173,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "cache-control",
-        form: Form::Value,
+        kind: ValueKind::Value,
         placeholder: "VALUE",
         scope: Scope::Site,
         help: "Cache-Control for files that no other rule covers",
@@ -183,7 +183,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "immutable",
-        form: Form::List,
+        kind: ValueKind::List,
         placeholder: "GLOB",
         scope: Scope::Site,
         help: "Content-hashed files, cached for a year and sent as deltas",
@@ -193,7 +193,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "spa",
-        form: Form::Switch,
+        kind: ValueKind::Switch,
         placeholder: "BOOL",
         scope: Scope::Site,
         help: "Answer unknown pages with /index.html, for a single-page app",
@@ -203,7 +203,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "rules",
-        form: Form::Value,
+        kind: ValueKind::Value,
         placeholder: "PLATFORM",
         scope: Scope::Site,
         help: "Whose reading of _redirects to follow: cloudflare or netlify",
@@ -213,7 +213,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "hosts",
-        form: Form::Switch,
+        kind: ValueKind::Switch,
         placeholder: "BOOL",
         scope: Scope::Site,
         help: "Serve many sites, each from the sub-folder of its host name",
@@ -223,7 +223,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "mount",
-        form: Form::List,
+        kind: ValueKind::List,
         placeholder: "ROUTE=PATH",
         scope: Scope::Site,
         help: "Serve a file or folder from anywhere at a route",
@@ -233,7 +233,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "origin",
-        form: Form::Value,
+        kind: ValueKind::Value,
         placeholder: "ORIGIN",
         scope: Scope::Proxy,
         help: "Your app's address (PORT, HOST:PORT or unix:PATH), or a site's URL",
@@ -247,7 +247,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "origin-timeout",
-        form: Form::Value,
+        kind: ValueKind::Value,
         placeholder: "DURATION",
         scope: Scope::Proxy,
         help: "How long the origin may take to answer, or pause in a body being stored",
@@ -259,7 +259,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "default-ttl",
-        form: Form::Value,
+        kind: ValueKind::Value,
         placeholder: "DURATION",
         scope: Scope::Proxy,
         help: "How long to reuse a response that states no lifetime, without asking the origin",
@@ -271,7 +271,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "max-ttl",
-        form: Form::Value,
+        kind: ValueKind::Value,
         placeholder: "DURATION",
         scope: Scope::Proxy,
         help: "The longest that a response is reused, whatever lifetime it states",
@@ -283,7 +283,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "strip-query",
-        form: Form::List,
+        kind: ValueKind::List,
         placeholder: "GLOB",
         scope: Scope::Proxy,
         help: "Query parameters to remove before both the cache and the origin",
@@ -293,7 +293,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "strip-cookie",
-        form: Form::List,
+        kind: ValueKind::List,
         placeholder: "GLOB",
         scope: Scope::Proxy,
         help: "Cookies to remove before both the cache and the origin",
@@ -303,7 +303,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "strip-tracking",
-        form: Form::Switch,
+        kind: ValueKind::Switch,
         placeholder: "BOOL",
         scope: Scope::Proxy,
         help: "Remove the usual tracking parameters and cookies: utm_*, fbclid, _ga and more",
@@ -313,7 +313,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "trusted-proxy",
-        form: Form::List,
+        kind: ValueKind::List,
         placeholder: "NETWORK",
         scope: Scope::Proxy,
         help: "An address or network whose forwarding headers are believed",
@@ -325,7 +325,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "preserve-host",
-        form: Form::Switch,
+        kind: ValueKind::Switch,
         placeholder: "BOOL",
         scope: Scope::Proxy,
         help: "Send the origin the client's Host; unset, an address gets it and a URL its own",
@@ -337,7 +337,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "compress-private",
-        form: Form::Switch,
+        kind: ValueKind::Switch,
         placeholder: "BOOL",
         scope: Scope::Proxy,
         help: "Compress responses that may hold secrets; false guards against BREACH",
@@ -347,7 +347,7 @@ static TABLE: &[Setting] = &[
     },
     Setting {
         name: "esi",
-        form: Form::Switch,
+        kind: ValueKind::Switch,
         placeholder: "BOOL",
         scope: Scope::Proxy,
         help: "Process Edge Side Includes in responses whose Surrogate-Control asks for it",

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use hotpress_core::{Admin, Body, Peer};
+use hotpress_core::__private::Admin;
+use hotpress_core::{Body, Peer};
 use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, HOST, REFERER, USER_AGENT};
 use http::request::Parts;
 use http::{HeaderName, HeaderValue, Method, Response, Uri};

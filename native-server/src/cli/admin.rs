@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
-use hotpress_core::{Admin, Body, Engine, Host, Peer};
+use hotpress_core::__private::Admin;
+use hotpress_core::{Body, Engine, Host, Peer};
 use http::{Request, Response};
 
 use super::metrics::{self, Metrics};

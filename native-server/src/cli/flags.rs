@@ -4,7 +4,7 @@ use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use hotpress_core::{Form, Setting, parse_size};
+use hotpress_core::__private::{Setting, ValueKind, parse_size};
 use tracing::Level;
 
 const MOST_THREADS: usize = 1024;
@@ -13,7 +13,7 @@ const MOST_CONNECTIONS: usize = 10_000_000;
 /// A flag, which is also a `HOTPRESS_*` variable.
 pub(super) struct Flag {
     pub(super) name: &'static str,
-    pub(super) form: Form,
+    pub(super) kind: ValueKind,
     pub(super) placeholder: &'static str,
     pub(super) help: &'static str,
     pub(super) default: Option<&'static str>,
@@ -28,14 +28,14 @@ impl Flag {
 
 impl From<&Setting> for Flag {
     fn from(setting: &Setting) -> Self {
-        let &Setting { name, form, placeholder, help, default, example, .. } = setting;
-        Self { name, form, placeholder, help, default, example }
+        let &Setting { name, kind, placeholder, help, default, example, .. } = setting;
+        Self { name, kind, placeholder, help, default, example }
     }
 }
 
 pub(super) const LISTEN: Flag = Flag {
     name: "listen",
-    form: Form::Value,
+    kind: ValueKind::Value,
     placeholder: "ADDR",
     help: "Where to serve; :PORT means every IPv4 interface",
     default: Some("127.0.0.1:8080"),
@@ -43,7 +43,7 @@ pub(super) const LISTEN: Flag = Flag {
 };
 pub(super) const ADMIN: Flag = Flag {
     name: "admin",
-    form: Form::Value,
+    kind: ValueKind::Value,
     placeholder: "ADDR",
     help: "A second listener: a live page, /metrics, /stats, /healthz and /purge",
     default: None,
@@ -51,7 +51,7 @@ pub(super) const ADMIN: Flag = Flag {
 };
 pub(super) const STORE: Flag = Flag {
     name: "store",
-    form: Form::Value,
+    kind: ValueKind::Value,
     placeholder: "DIR|URL",
     help: "A second tier that outlives the process: a folder, or redis://HOST",
     default: None,
@@ -59,7 +59,7 @@ pub(super) const STORE: Flag = Flag {
 };
 pub(super) const STORE_SIZE: Flag = Flag {
     name: "store-size",
-    form: Form::Value,
+    kind: ValueKind::Value,
     placeholder: "SIZE",
     help: "The most that a store in a folder may hold",
     default: Some("1GiB"),
@@ -67,7 +67,7 @@ pub(super) const STORE_SIZE: Flag = Flag {
 };
 pub(super) const ADMIN_TOKEN: Flag = Flag {
     name: "admin-token",
-    form: Form::Value,
+    kind: ValueKind::Value,
     placeholder: "TOKEN",
     help: "The admin listener's bearer token, which it needs off loopback",
     default: None,
@@ -75,7 +75,7 @@ pub(super) const ADMIN_TOKEN: Flag = Flag {
 };
 pub(super) const ACCESS_LOG: Flag = Flag {
     name: "access-log",
-    form: Form::Value,
+    kind: ValueKind::Value,
     placeholder: "FORMAT",
     help: "Log each request to standard output, as text or json",
     default: None,
@@ -83,7 +83,7 @@ pub(super) const ACCESS_LOG: Flag = Flag {
 };
 pub(super) const LOG_LEVEL: Flag = Flag {
     name: "log-level",
-    form: Form::Value,
+    kind: ValueKind::Value,
     placeholder: "LEVEL",
     help: "The least events to log: error, warn, info or debug",
     default: Some("info"),
@@ -91,7 +91,7 @@ pub(super) const LOG_LEVEL: Flag = Flag {
 };
 pub(super) const DEV: Flag = Flag {
     name: "dev",
-    form: Form::Switch,
+    kind: ValueKind::Switch,
     placeholder: "BOOL",
     help: "Print a readable line for each request, and show changed files at once",
     default: Some("false"),
@@ -99,7 +99,7 @@ pub(super) const DEV: Flag = Flag {
 };
 pub(super) const THREADS: Flag = Flag {
     name: "threads",
-    form: Form::Value,
+    kind: ValueKind::Value,
     placeholder: "N",
     help: "Threads that serve, and compressions at once; unset, one for each core",
     default: None,
@@ -107,7 +107,7 @@ pub(super) const THREADS: Flag = Flag {
 };
 pub(super) const TLS_CERT: Flag = Flag {
     name: "tls-cert",
-    form: Form::Value,
+    kind: ValueKind::Value,
     placeholder: "FILE",
     help: "Serve HTTPS with this PEM certificate chain",
     default: None,
@@ -115,7 +115,7 @@ pub(super) const TLS_CERT: Flag = Flag {
 };
 pub(super) const TLS_KEY: Flag = Flag {
     name: "tls-key",
-    form: Form::Value,
+    kind: ValueKind::Value,
     placeholder: "FILE",
     help: "The certificate's private key, as PEM",
     default: None,
@@ -123,7 +123,7 @@ pub(super) const TLS_KEY: Flag = Flag {
 };
 pub(super) const MAX_CONNECTIONS: Flag = Flag {
     name: "max-connections",
-    form: Form::Value,
+    kind: ValueKind::Value,
     placeholder: "N",
     help: "Connections at once; more are refused",
     default: Some("10000"),
@@ -131,7 +131,7 @@ pub(super) const MAX_CONNECTIONS: Flag = Flag {
 };
 pub(super) const HEADER_TIMEOUT: Flag = Flag {
     name: "header-timeout",
-    form: Form::Value,
+    kind: ValueKind::Value,
     placeholder: "DURATION",
     help: "How long a client may take over a request's head, TLS handshake included",
     default: Some("10s"),
@@ -139,7 +139,7 @@ pub(super) const HEADER_TIMEOUT: Flag = Flag {
 };
 pub(super) const IDLE_TIMEOUT: Flag = Flag {
     name: "idle-timeout",
-    form: Form::Value,
+    kind: ValueKind::Value,
     placeholder: "DURATION",
     help: "How long a connection stays open between requests",
     default: Some("60s"),
@@ -147,7 +147,7 @@ pub(super) const IDLE_TIMEOUT: Flag = Flag {
 };
 pub(super) const SEND_TIMEOUT: Flag = Flag {
     name: "send-timeout",
-    form: Form::Value,
+    kind: ValueKind::Value,
     placeholder: "DURATION",
     help: "How long a client may stall a download or an upload",
     default: Some("30s"),
@@ -155,7 +155,7 @@ pub(super) const SEND_TIMEOUT: Flag = Flag {
 };
 pub(super) const PRELOAD: Flag = Flag {
     name: "preload",
-    form: Form::Switch,
+    kind: ValueKind::Switch,
     placeholder: "BOOL",
     help: "Fill the cache before serving, up to its budget",
     default: Some("false"),
@@ -164,7 +164,7 @@ pub(super) const PRELOAD: Flag = Flag {
 /// The shared setting of this name, as `precompress` means it.
 pub(super) const MAX_SOURCE_SIZE: Flag = Flag {
     name: "max-file-size",
-    form: Form::Value,
+    kind: ValueKind::Value,
     placeholder: "SIZE",
     help: "Larger files are skipped, as the server would not use their copies",
     default: Some("4MiB"),
@@ -172,7 +172,7 @@ pub(super) const MAX_SOURCE_SIZE: Flag = Flag {
 };
 pub(super) const ORIGIN_CA: Flag = Flag {
     name: "origin-ca",
-    form: Form::Value,
+    kind: ValueKind::Value,
     placeholder: "FILE",
     help: "PEM certificates to trust for the origin, beside the system's",
     default: None,

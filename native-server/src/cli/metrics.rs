@@ -3,7 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
-use hotpress_core::{Admin, Engine, Traffic};
+use hotpress_core::__private::{Admin, Traffic};
+use hotpress_core::Engine;
 use prometheus_client::collector::Collector;
 use prometheus_client::encoding::{DescriptorEncoder, EncodeMetric, NoLabelSet, text};
 use prometheus_client::metrics::MetricType;

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use futures_util::future::BoxFuture;
-use hotpress_core::{Admin, Body, Peer};
+use hotpress_core::__private::Admin;
+use hotpress_core::{Body, Peer};
 use http::request::Parts;
 use http::{Request, Response, StatusCode};
 

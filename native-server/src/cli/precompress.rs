@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::thread;
 
-use hotpress_core::Precompressed;
+use hotpress_core::__private::Precompressed;
 use indicatif::HumanBytes;
 use tempfile::NamedTempFile;
 

@@ -4,7 +4,8 @@ use std::io::{self, Write};
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use hotpress_core::{Body, BoxError, ConnectionRefused, Origin, Purge};
+use hotpress_core::__private::ConnectionRefused;
+use hotpress_core::{Body, BoxError, Origin, Purge};
 use http::header::{AUTHORIZATION, HOST};
 use http::{Request, StatusCode, Uri};
 use http_body_util::{BodyExt, Limited};

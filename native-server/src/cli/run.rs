@@ -6,7 +6,8 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use hotpress_core::{Admin, Engine, Host, Proxy, Site};
+use hotpress_core::__private::Admin;
+use hotpress_core::{Engine, Host, Proxy, Site};
 use indicatif::HumanBytes;
 use tokio::signal::unix::Signal;
 use tokio_rustls::TlsAcceptor;

@@ -8,7 +8,7 @@ use std::any::{TypeId, type_name};
 use std::sync::Once;
 
 use axum::extract::{NestedPath, OriginalUri};
-use hotpress_core::Placement;
+use hotpress_core::__private::Placement;
 use http::Uri;
 use http::request::Parts;
 use http::uri::PathAndQuery;

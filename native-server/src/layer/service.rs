@@ -7,7 +7,8 @@ use std::task::{Context, Poll};
 
 use bytes::Bytes;
 use futures_util::FutureExt;
-use hotpress_core::{Body, BoxError, Origin, Peer, Proxy, has_undeclared_body};
+use hotpress_core::__private::has_undeclared_body;
+use hotpress_core::{Body, BoxError, Origin, Peer, Proxy};
 use http::{Request, Response};
 use tower_service::Service;
 

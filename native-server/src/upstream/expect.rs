@@ -9,7 +9,8 @@ use std::task::{Context, Poll, ready};
 
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
-use hotpress_core::{Body, BoxError, ExpectContinue};
+use hotpress_core::__private::ExpectContinue;
+use hotpress_core::{Body, BoxError};
 use http::header::EXPECT;
 use http::{HeaderValue, Request, StatusCode};
 use http_body::{Body as _, Frame, SizeHint};

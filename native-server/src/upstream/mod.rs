@@ -14,7 +14,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use futures_util::future::{BoxFuture, try_join};
-use hotpress_core::{Body, BoxError, ConnectionRefused, Origin, is_repeatable};
+use hotpress_core::__private::{ConnectionRefused, is_repeatable};
+use hotpress_core::{Body, BoxError, Origin};
 use http::{Request, Response, StatusCode, Uri};
 use http_body::Body as _;
 use hyper::body::Incoming;

@@ -29,7 +29,7 @@ const BOUNDS_IN_MICROS: [u64; 15] = [
     u64::MAX,
 ];
 
-/// The responses that an [`Admin`](crate::Admin) has been told of.
+/// The responses that an [`Admin`](crate::__private::Admin) has been told of.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Traffic {

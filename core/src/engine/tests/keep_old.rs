@@ -7,8 +7,9 @@ use super::folder::Folder;
 use super::origin::{Gateway, response};
 use super::store::Shelf;
 use super::*;
+use crate::__private::Admin;
 use crate::testing::{VirtualHost, test};
-use crate::{Admin, Host, Purge};
+use crate::{Host, Purge};
 
 const KEEPING: [(&str, &str); 2] = [("immutable", "/assets/*"), ("keep-old", "1m")];
 const FILE: &str = "assets/a-1111aaaa.js";

@@ -76,7 +76,7 @@ impl Gateway {
     pub(super) fn refuses_connections(&self) {
         *self.server.script.lock().unwrap() = Arc::new(|head| {
             let request = Request::from_parts(head.clone(), Body::empty());
-            Err(crate::ConnectionRefused::new("refused".into(), request).into())
+            Err(crate::__private::ConnectionRefused::new("refused".into(), request).into())
         });
     }
 

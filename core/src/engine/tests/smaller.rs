@@ -3,7 +3,7 @@
 use super::folder::Folder;
 use super::origin::{Gateway, response};
 use super::*;
-use crate::Precompressed;
+use crate::__private::Precompressed;
 use crate::engine::content::Digest;
 use crate::testing::test;
 

@@ -102,7 +102,7 @@ fn a_fleet_makes_the_best_variant_once() {
 fn a_sound_entry_with_the_wrong_content_is_refused_and_replaced() {
     let (shelf, body) = (Shelf::new(), text(1, 8000));
     best(&shelf.replica(&[], &[("a.js", &body)]), "/a.js", &[GZIP]);
-    let other = crate::Precompressed::Gzip.compress(&text(2, 8000)).unwrap();
+    let other = crate::__private::Precompressed::Gzip.compress(&text(2, 8000)).unwrap();
     for (key, entry) in shelf.entries.lock().unwrap().values_mut() {
         *entry = crate::store::seal(key, &other);
     }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Arg, ArgAction, Command, value_parser};
 use clap_complete::Shell;
-use hotpress_core::{Form, Scope, Setting};
+use hotpress_core::__private::{Scope, Setting, ValueKind};
 
 use crate::cli::flags::{self, Flag};
 
@@ -100,9 +100,11 @@ fn positional(flag: &Flag) -> Arg {
 
 pub(super) fn argument(flag: Flag) -> Arg {
     let argument = positional(&flag).long(flag.name);
-    match flag.form {
-        Form::Switch => argument.num_args(0..=1).require_equals(true).default_missing_value("true"),
-        Form::Value => argument.allow_negative_numbers(true),
-        Form::List => argument.action(ArgAction::Append),
+    match flag.kind {
+        ValueKind::Switch => {
+            argument.num_args(0..=1).require_equals(true).default_missing_value("true")
+        }
+        ValueKind::Value => argument.allow_negative_numbers(true),
+        ValueKind::List => argument.action(ArgAction::Append),
     }
 }

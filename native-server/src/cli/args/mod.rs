@@ -13,9 +13,10 @@ use std::path::PathBuf;
 
 use clap::ArgMatches;
 use clap_complete::Shell;
-use hotpress_core::{
-    AdminToken, Scope, Setting, Settings, parse_size, parse_switch, parse_timeout,
+use hotpress_core::__private::{
+    AdminToken, Scope, Setting, parse_size, parse_switch, parse_timeout,
 };
+use hotpress_core::Settings;
 use tracing::Level;
 
 pub(super) use self::command::command;

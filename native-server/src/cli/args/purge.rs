@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use clap::{Arg, ArgAction, ArgGroup, Command};
-use hotpress_core::{Purge, parse_duration};
+use hotpress_core::__private::parse_duration;
+use hotpress_core::Purge;
 
 use super::Given;
 use super::command::argument;
