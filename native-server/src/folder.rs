@@ -7,14 +7,14 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use hotpress_core::__private::{file_uri, plain};
-use hotpress_core::{Body, Files, RoutePrefix, SettingError, Site};
+use hotpress_core::{Body, Engine, Files, RoutePrefix, SettingError, Settings, Site};
 use http::request::Parts;
 use http::{Method, Request, Response, StatusCode};
 use tower_service::Service;
 
 use crate::disk::Disk;
-use crate::omitted::omit_body;
-use crate::{Hotpress, ResponseFuture, host};
+use crate::host;
+use crate::response::{ResponseFuture, omit_body};
 
 /// Serves the files under a folder, compressed once and kept in memory. Clones share the cache.
 ///
@@ -34,13 +34,14 @@ pub struct Folder {
 }
 
 impl Folder {
-    /// Serves `root` with the default settings and a budget of its own. [`Hotpress::folder`]
-    /// chooses both.
+    /// Serves `root` with the default settings and a budget of its own.
+    /// [`Hotpress::folder`](crate::Hotpress::folder) chooses both.
     pub fn new(root: impl Into<PathBuf>) -> Self {
-        Hotpress::default().folder(root)
+        let settings = Settings::default();
+        Self::from_site(Site::new(&Engine::new(&settings), &settings), root.into())
     }
 
-    pub(crate) fn around(site: Site, root: PathBuf) -> Self {
+    pub(crate) fn from_site(site: Site, root: PathBuf) -> Self {
         Self { site: site.nested(), files: Arc::new(Disk::new(root)), prefix: None }
     }
 

@@ -30,27 +30,27 @@ pub mod cli;
 mod disk;
 #[cfg(unix)]
 mod folder;
-mod future;
 mod host;
 mod layer;
-mod omitted;
+pub mod memo;
 mod press;
-mod ready;
+mod response;
 mod spill;
 #[cfg(feature = "cli")]
 mod upstream;
 
 pub use hotpress_core::{
     Body, BoxError, Compressions, Purge, PurgeError, SettingError, Settings, Signal, Stats,
-    Timestamp, memo, records,
+    Timestamp, records,
 };
 
 #[cfg(unix)]
 pub use crate::folder::Folder;
-pub use crate::future::ResponseFuture;
 pub use crate::layer::{CacheLayer, CompressionLayer, Pressed};
+#[doc(inline)]
+pub use crate::memo::{Memo, MemoBuilder};
 pub use crate::press::Hotpress;
-pub use crate::ready::{Memo, MemoBuilder};
+pub use crate::response::ResponseFuture;
 pub use crate::spill::{Blob, Spill};
 
 #[cfg(all(feature = "cli", not(unix)))]

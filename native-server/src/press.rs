@@ -28,23 +28,26 @@ impl Hotpress {
 
     /// A layer that caches and compresses: one call of the inner service serves every coding.
     pub fn compressing_cache(&self) -> CacheLayer {
-        CacheLayer::around(self.proxy())
+        CacheLayer(self.proxy())
     }
 
     /// A layer that caches and does not compress.
     pub fn cache(&self) -> CacheLayer {
-        CacheLayer::around(self.proxy().without_compressing())
+        CacheLayer(self.proxy().without_compressing())
     }
 
     /// A layer that compresses, and calls the inner service for every request.
     pub fn compression(&self) -> CompressionLayer {
-        CompressionLayer::around(self.proxy().without_storing())
+        CompressionLayer(self.proxy().without_storing())
     }
 
     /// A service for the files under `root`, as `hotpress serve` serves them.
     #[cfg(unix)]
     pub fn folder(&self, root: impl Into<std::path::PathBuf>) -> crate::Folder {
-        crate::Folder::around(hotpress_core::Site::new(&self.engine, &self.settings), root.into())
+        crate::Folder::from_site(
+            hotpress_core::Site::new(&self.engine, &self.settings),
+            root.into(),
+        )
     }
 
     /// Makes every layer and folder of this budget forget responses, and counts them.

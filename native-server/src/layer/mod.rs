@@ -6,12 +6,11 @@ mod service;
 
 use std::time::Duration;
 
-use hotpress_core::Proxy;
+use hotpress_core::{Engine, Proxy, Settings};
 use http::request::Parts;
 use tower_layer::Layer;
 
 pub use self::service::Pressed;
-use crate::Hotpress;
 
 /// A shared HTTP cache (RFC 9111) in front of a service.
 ///
@@ -28,23 +27,20 @@ use crate::Hotpress;
 /// around an axum router or on any of its routes, nested or not: keys and purges use the URL that
 /// the client asked for. Clones of a layer share their keys.
 #[derive(Clone, Debug)]
-pub struct CacheLayer(Proxy);
+pub struct CacheLayer(pub(crate) Proxy);
 
 impl CacheLayer {
-    /// A cache that does not compress, with a 16 MiB budget of its own. [`Hotpress::cache`] chooses
-    /// or shares the budget.
+    /// A cache that does not compress, with a 16 MiB budget of its own.
+    /// [`Hotpress::cache`](crate::Hotpress::cache) chooses or shares the budget.
     pub fn new() -> Self {
-        Hotpress::default().cache()
+        Self(default_proxy().without_compressing())
     }
 
     /// A cache that also compresses, with a 16 MiB budget of its own.
-    /// [`Hotpress::compressing_cache`] chooses or shares the budget.
+    /// [`Hotpress::compressing_cache`](crate::Hotpress::compressing_cache) chooses or shares the
+    /// budget.
     pub fn compressing() -> Self {
-        Hotpress::default().compressing_cache()
-    }
-
-    pub(crate) fn around(proxy: Proxy) -> Self {
-        Self(proxy)
+        Self(default_proxy())
     }
 
     /// Stores responses under `key` instead of their host and URL. `Vary` still applies.
@@ -82,16 +78,13 @@ impl<S> Layer<S> for CacheLayer {
 /// The service is called for every request. To compress once and reuse the result, see
 /// [`CacheLayer::compressing`].
 #[derive(Clone, Debug)]
-pub struct CompressionLayer(Proxy);
+pub struct CompressionLayer(pub(crate) Proxy);
 
 impl CompressionLayer {
-    /// Compression with the default settings. [`Hotpress::compression`] chooses others.
+    /// Compression with the default settings.
+    /// [`Hotpress::compression`](crate::Hotpress::compression) chooses others.
     pub fn new() -> Self {
-        Hotpress::default().compression()
-    }
-
-    pub(crate) fn around(proxy: Proxy) -> Self {
-        Self(proxy)
+        Self(default_proxy().without_storing())
     }
 }
 
@@ -107,4 +100,10 @@ impl<S> Layer<S> for CompressionLayer {
     fn layer(&self, inner: S) -> Pressed<S> {
         Pressed::new(self.0.clone(), inner)
     }
+}
+
+/// A proxy with the default settings and a budget of its own.
+fn default_proxy() -> Proxy {
+    let settings = Settings::default();
+    Proxy::new(&Engine::new(&settings), &settings)
 }

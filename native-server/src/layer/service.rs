@@ -14,8 +14,8 @@ use tower_service::Service;
 
 use super::inner::{Inner, Outcome};
 use super::route::{Routing, Wrapped};
-use crate::omitted::omit_body;
-use crate::{ResponseFuture, host};
+use crate::host;
+use crate::response::{ResponseFuture, omit_body};
 
 /// A service behind a [`CacheLayer`](crate::CacheLayer) or a
 /// [`CompressionLayer`](crate::CompressionLayer).

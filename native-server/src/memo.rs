@@ -1,4 +1,10 @@
-//! The core's cache on the system's clock, with a sweeper.
+//! A cache for an application's own values, with dependencies, expiry and transactions.
+//!
+//! A [`Memo`] is a [`Cache`] with the system's clock and a sweeper. It stores each [`Entry`] that
+//! is put in it or computed for it. The other items here are those of [`hotpress_core::memo`].
+//!
+//! Reads clone the value under a shared lock, so put a large one in an `Arc` or in `Bytes`, and do
+//! not use the cache in its `clone`.
 
 use std::ops::Deref;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -7,7 +13,7 @@ use std::thread;
 use std::time::{Duration, SystemTime};
 
 use futures_util::future::BoxFuture;
-use hotpress_core::memo::{Builder, Cache, Cause, Clock, Event, Eviction, Key, Value};
+pub use hotpress_core::memo::*;
 use hotpress_core::{Signal, Timestamp};
 
 use crate::host;
@@ -54,7 +60,7 @@ impl<K: Key, V: Value> Memo<K, V> {
                 match catch_unwind(AssertUnwindSafe(&sweep)) {
                     Ok(Some(_)) => {}
                     Ok(None) => break,
-                    // The cache is whole before any listener runs.
+                    // Sweeping can go on: listeners run only once the cache is consistent.
                     Err(_) => tracing::error!("a listener panicked during a sweep"),
                 }
             }
@@ -158,7 +164,6 @@ impl Clock for SystemClock {
 #[cfg(test)]
 mod tests {
     use futures_util::FutureExt;
-    use hotpress_core::memo::Entry;
 
     use super::*;
 
