@@ -23,7 +23,11 @@ impl AdminApp {
 }
 
 impl App for AdminApp {
-    fn respond(&self, request: Request<Body>, _: Peer) -> BoxFuture<'_, Response<Body>> {
+    fn respond(
+        self: Arc<Self>,
+        request: Request<Body>,
+        _: Peer,
+    ) -> BoxFuture<'static, Response<Body>> {
         let (request, _) = request.into_parts();
         Box::pin(async move {
             match request.uri.path() {

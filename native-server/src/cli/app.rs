@@ -59,7 +59,11 @@ impl App for SiteApp {
         self.site.hit(request, &self.host)
     }
 
-    fn respond(&self, request: Request<Body>, _: Peer) -> BoxFuture<'_, Response<Body>> {
+    fn respond(
+        self: Arc<Self>,
+        request: Request<Body>,
+        _: Peer,
+    ) -> BoxFuture<'static, Response<Body>> {
         let (request, _) = request.into_parts();
         Box::pin(async move { self.site.respond(&request, &self.host, &self.files).await })
     }
@@ -80,8 +84,12 @@ impl App for ProxyApp {
         self.proxy.hit(request, peer, &self.host)
     }
 
-    fn respond(&self, request: Request<Body>, peer: Peer) -> BoxFuture<'_, Response<Body>> {
-        Box::pin(self.proxy.respond(request, peer, &self.host, &self.origin))
+    fn respond(
+        self: Arc<Self>,
+        request: Request<Body>,
+        peer: Peer,
+    ) -> BoxFuture<'static, Response<Body>> {
+        Box::pin(async move { self.proxy.respond(request, peer, &self.host, &self.origin).await })
     }
 
     fn waits_on_others(&self) -> bool {

@@ -17,47 +17,23 @@ use super::server::App;
 const CLIENT_LEFT: u16 = 499;
 
 pub(super) struct Observed {
-    pub(super) app: &'static dyn App,
+    pub(super) app: Arc<dyn App>,
     pub(super) admin: Option<Arc<Admin>>,
     pub(super) log: Option<AccessLog>,
 }
 
-/// A request that has not been noted yet. It is noted even if it is dropped unanswered.
-struct Open<'a> {
-    observed: &'a Observed,
-    line: Option<Line>,
-    /// Taken once the request is noted.
-    start: Option<Instant>,
-}
-
 impl Observed {
-    fn open(&self, request: &Parts, peer: Peer, start: Instant) -> Open<'_> {
-        Open {
-            observed: self,
-            line: self.log.map(|log| log.begin(request, peer)),
-            start: Some(start),
-        }
+    fn line(&self, request: &Parts, peer: Peer) -> Option<Line> {
+        self.log.map(|log| log.begin(request, peer))
     }
-}
 
-impl Open<'_> {
-    fn note(&mut self, response: &Response<Body>) {
-        let Some(elapsed) = self.start.take().map(|start| start.elapsed()) else { return };
-        if let Some(admin) = &self.observed.admin {
+    fn record(&self, line: Option<Line>, response: &Response<Body>, start: Instant) {
+        let elapsed = start.elapsed();
+        if let Some(admin) = &self.admin {
             admin.record(response, elapsed);
         }
-        if let Some(line) = &self.line {
+        if let Some(line) = line {
             line.write(response, elapsed);
-        }
-    }
-}
-
-impl Drop for Open<'_> {
-    fn drop(&mut self) {
-        if self.start.is_some() {
-            let mut unsent = Response::default();
-            *unsent.status_mut() = StatusCode::from_u16(CLIENT_LEFT).unwrap_or_default();
-            self.note(&unsent);
         }
     }
 }
@@ -65,22 +41,57 @@ impl Drop for Open<'_> {
 impl App for Observed {
     fn hit(&self, request: &Parts, peer: Peer) -> Option<Response<Body>> {
         let start = Instant::now();
-        self.app
-            .hit(request, peer)
-            .inspect(|response| self.open(request, peer, start).note(response))
+        let response = self.app.hit(request, peer)?;
+        self.record(self.line(request, peer), &response, start);
+        Some(response)
     }
 
-    fn respond(&self, request: Request<Body>, peer: Peer) -> BoxFuture<'_, Response<Body>> {
+    fn respond(
+        self: Arc<Self>,
+        request: Request<Body>,
+        peer: Peer,
+    ) -> BoxFuture<'static, Response<Body>> {
         let (head, body) = request.into_parts();
-        let mut open = self.open(&head, peer, Instant::now());
+        let (app, line) = (Arc::clone(&self.app), self.line(&head, peer));
+        let mut pending = PendingRequest { observed: self, line, start: Some(Instant::now()) };
         Box::pin(async move {
-            let response = self.app.respond(Request::from_parts(head, body), peer).await;
-            open.note(&response);
+            let response = app.respond(Request::from_parts(head, body), peer).await;
+            pending.record(&response);
             response
         })
     }
 
+    fn reload(&self) {
+        self.app.reload();
+    }
+
     fn waits_on_others(&self) -> bool {
         self.app.waits_on_others()
+    }
+}
+
+/// A request that awaits its response. If it is dropped first, it is recorded as [`CLIENT_LEFT`].
+struct PendingRequest {
+    observed: Arc<Observed>,
+    line: Option<Line>,
+    /// `None` once the request is recorded.
+    start: Option<Instant>,
+}
+
+impl PendingRequest {
+    fn record(&mut self, response: &Response<Body>) {
+        if let Some(start) = self.start.take() {
+            self.observed.record(self.line.take(), response, start);
+        }
+    }
+}
+
+impl Drop for PendingRequest {
+    fn drop(&mut self) {
+        if self.start.is_some() {
+            let mut unsent = Response::default();
+            *unsent.status_mut() = StatusCode::from_u16(CLIENT_LEFT).unwrap_or_default();
+            self.record(&unsent);
+        }
     }
 }

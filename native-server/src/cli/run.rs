@@ -10,6 +10,7 @@ use hotpress_core::__private::Admin;
 use hotpress_core::{Engine, Host, Proxy, Site};
 use indicatif::HumanBytes;
 use tokio::signal::unix::Signal;
+use tokio::sync::watch;
 use tokio_rustls::TlsAcceptor;
 
 use super::admin::AdminApp;
@@ -57,13 +58,14 @@ async fn serve(options: Options) -> Result<(), String> {
         prepared = prepare(&options, &engine, public.address()) => prepared?,
         () = stop.next() => return Ok(()),
     };
-    tokio::spawn(reload(hangups, app, certificate));
 
     let admin = admin.map(|listener| (listener, Arc::new(announcing(pages, fleet))));
     if admin.is_some() || options.access_log.is_some() {
         let admin = admin.as_ref().map(|(_, pages)| Arc::clone(pages));
-        app = forever(Observed { app, admin, log: options.access_log });
+        app = Arc::new(Observed { app, admin, log: options.access_log });
     }
+    let (replace_app, app) = watch::channel(app);
+    tokio::spawn(reload(hangups, replace_app, certificate));
     summarise(&options, &engine);
 
     let shutdown = Shutdown::new();
@@ -75,14 +77,8 @@ async fn serve(options: Options) -> Result<(), String> {
     if let Some((listener, pages)) = admin {
         // On this thread, so that it answers however busy the others are.
         let limits = Limits { connections: MAX_ADMIN_CONNECTIONS, ..options.limits };
-        open(
-            "admin",
-            listener,
-            forever(AdminApp::new(pages, engine, host)),
-            None,
-            limits,
-            Workers::current(),
-        );
+        let app: Arc<dyn App> = Arc::new(AdminApp::new(pages, engine, host));
+        open("admin", listener, watch::channel(app).1, None, limits, Workers::current());
     }
     open("listening", public, app, tls, options.limits, workers);
 
@@ -120,7 +116,7 @@ fn summarise(options: &Options, engine: &Engine) {
 }
 
 struct Prepared {
-    app: &'static dyn App,
+    app: Arc<dyn App>,
     host: Arc<dyn Host>,
     fleet: Option<Fleet>,
 }
@@ -155,7 +151,7 @@ async fn app(
     engine: &Engine,
     host: Arc<dyn Host>,
     listener: SocketAddr,
-) -> Result<&'static dyn App, String> {
+) -> Result<Arc<dyn App>, String> {
     let settings = &options.settings;
     match &options.mode {
         Mode::Serve { folder, preload: wants_preload } => {
@@ -170,25 +166,24 @@ async fn app(
             if *wants_preload {
                 preload(&app).await?;
             }
-            Ok(forever(app))
+            Ok(Arc::new(app))
         }
         Mode::Proxy { origin_ca } => {
             let origin = Arc::new(origin::upstream(settings, origin_ca.as_deref(), listener)?);
             let instance = RandomState::new().hash_one(listener);
             let proxy = Proxy::new(engine, settings).with_instance_id(instance);
-            Ok(forever(ProxyApp { proxy, host, origin }))
+            Ok(Arc::new(ProxyApp { proxy, host, origin }))
         }
     }
 }
 
-/// An app lives as long as the process, which spares each request a reference count.
-fn forever(app: impl App) -> &'static dyn App {
-    Box::leak(Box::new(app))
-}
-
-async fn reload(mut hangups: Signal, app: &dyn App, certificate: Option<Arc<Certificate>>) {
+async fn reload(
+    mut hangups: Signal,
+    app: watch::Sender<Arc<dyn App>>,
+    certificate: Option<Arc<Certificate>>,
+) {
     while hangups.recv().await.is_some() {
-        app.reload();
+        app.borrow().reload();
         match certificate.as_deref().map_or(Ok(()), Certificate::reload) {
             Ok(()) => tracing::info!("reloaded"),
             Err(error) => tracing::error!("{error}; keeping the old certificate"),

@@ -16,10 +16,10 @@ use tokio_rustls::TlsAcceptor;
 
 use super::activity::Activity;
 use super::corked::Corked;
-use super::service::Answerer;
+use super::service::ConnectionService;
 use super::shutdown::Stopping;
 use super::socket::Socket;
-use super::{App, Limits, watchdog};
+use super::{CurrentApp, Limits, watchdog};
 
 /// The largest request head. hyper also refuses more than 100 fields over HTTP/1.1.
 const MAX_HEAD: usize = 32 << 10;
@@ -32,7 +32,7 @@ const RECEIVE_WINDOW: u32 = 256 << 10;
 /// What the connections of one listener have in common.
 pub(in crate::cli) struct Server {
     pub(super) limits: Limits,
-    app: &'static dyn App,
+    app: CurrentApp,
     tls: Option<TlsAcceptor>,
     http1: http1::Builder,
     http2: http2::Builder<TokioExecutor>,
@@ -42,17 +42,12 @@ pub(in crate::cli) struct Server {
 type Closing = oneshot::Receiver<()>;
 
 impl Server {
-    pub(in crate::cli) fn new(
-        app: &'static dyn App,
-        tls: Option<TlsAcceptor>,
-        limits: Limits,
-    ) -> Self {
+    pub(in crate::cli) fn new(app: CurrentApp, tls: Option<TlsAcceptor>, limits: Limits) -> Self {
         let mut http1 = http1::Builder::new();
         http1
             .header_read_timeout(None)
             .max_header_size(MAX_HEAD)
-            .max_buf_size(MAX_HEAD.max(SEND_BUFFER))
-            .half_close(!app.waits_on_others());
+            .max_buf_size(MAX_HEAD.max(SEND_BUFFER));
         let mut http2 = http2::Builder::new(TokioExecutor::new());
         http2
             .max_header_list_size(MAX_HEAD as u32)
@@ -80,14 +75,14 @@ impl Server {
         let activity = Arc::new(Activity::default());
         let socket = Socket::new(stream, activity.clone(), place);
         let peer = Peer::new(Some(client.to_canonical()), self.is_secure());
-        let answerer = Answerer { app: self.app, peer, activity: activity.clone() };
+        let service = ConnectionService::new(self.app.clone(), peer, activity.clone());
 
         let timeouts = self.limits.timeouts;
         let (close, closing) = oneshot::channel();
         // Two kinds of task, so that a plain connection has no room set aside for TLS.
         let mut task = match self.tls.clone() {
-            Some(tls) => tokio::spawn(self.secure(tls, socket, answerer, closing)),
-            None => tokio::spawn(self.plain(socket, answerer, closing)),
+            Some(tls) => tokio::spawn(self.secure(tls, socket, service, closing)),
+            None => tokio::spawn(self.plain(socket, service, closing)),
         };
         tokio::select! {
             ended = &mut task => if let Ok(Err(error)) = ended {
@@ -103,41 +98,44 @@ impl Server {
     async fn plain(
         self: Arc<Self>,
         socket: Socket,
-        answerer: Answerer,
+        service: ConnectionService,
         closing: Closing,
     ) -> Result<(), BoxError> {
         let is_http2 = starts_with_preface(socket.stream()).await?;
-        Ok(self.speak(socket, is_http2, answerer, closing).await?)
+        Ok(self.speak(socket, is_http2, service, closing).await?)
     }
 
     async fn secure(
         self: Arc<Self>,
         tls: TlsAcceptor,
         socket: Socket,
-        answerer: Answerer,
+        service: ConnectionService,
         closing: Closing,
     ) -> Result<(), BoxError> {
         let stream = tls.accept_with(socket, |tls| tls.set_buffer_limit(Some(SEND_BUFFER))).await?;
         let is_http2 = stream.get_ref().1.alpn_protocol() == Some(b"h2");
-        Ok(self.speak(stream, is_http2, answerer, closing).await?)
+        Ok(self.speak(stream, is_http2, service, closing).await?)
     }
 
     async fn speak(
         &self,
         stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
         is_http2: bool,
-        answerer: Answerer,
+        service: ConnectionService,
         closing: Closing,
     ) -> hyper::Result<()> {
-        let activity = answerer.activity.clone();
+        let activity = service.activity.clone();
         if is_http2 {
             activity.set_multiplexed();
             let stream = TokioIo::new(Corked::new(stream, SEND_BUFFER));
-            let connection = pin!(self.http2.serve_connection(stream, answerer));
+            let connection = pin!(self.http2.serve_connection(stream, service));
             return drive(connection, closing, |connection| connection.graceful_shutdown()).await;
         }
-        let stream = TokioIo::new(stream);
-        let connection = pin!(self.http1.serve_connection(stream, answerer).with_upgrades());
+        let (stream, half_close) = (TokioIo::new(stream), !service.waits_on_others());
+        let connection = pin!({
+            let mut http1 = self.http1.clone();
+            http1.half_close(half_close).serve_connection(stream, service).with_upgrades()
+        });
         let outcome = drive(connection, closing, |connection| connection.graceful_shutdown()).await;
         activity.set_unwatched();
         outcome

@@ -5,7 +5,6 @@
 //! those now and then. So a request sets no timer and reads no clock for the sake of a timeout.
 
 mod activity;
-mod bodies;
 mod connection;
 mod corked;
 mod listener;
@@ -14,13 +13,19 @@ mod sealed;
 mod service;
 mod shutdown;
 mod socket;
+#[cfg(test)]
+mod tests;
+mod upload;
 mod watchdog;
 mod workers;
+
+use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 use hotpress_core::{Body, Peer};
 use http::request::Parts;
 use http::{Request, Response};
+use tokio::sync::watch;
 
 pub(super) use self::connection::Server;
 pub(super) use self::listener::{Listener, raise_descriptor_limit};
@@ -37,10 +42,16 @@ pub(super) trait App: Send + Sync + 'static {
         None
     }
 
-    fn respond(&self, request: Request<Body>, peer: Peer) -> BoxFuture<'_, Response<Body>>;
+    /// The response, after [`hit`](Self::hit) gave none or to a request with a body.
+    fn respond(
+        self: Arc<Self>,
+        request: Request<Body>,
+        peer: Peer,
+    ) -> BoxFuture<'static, Response<Body>>;
 
     /// Whether a response can take as long as another program likes. If so, a client that closes
-    /// its sending half is taken to have left; if not, it still gets its answer.
+    /// its sending half is taken to have left; if not, it still gets its answer. A connection
+    /// asks this once, when it opens.
     fn waits_on_others(&self) -> bool {
         false
     }
@@ -48,6 +59,11 @@ pub(super) trait App: Send + Sync + 'static {
     /// Acts on SIGHUP.
     fn reload(&self) {}
 }
+
+/// The app that a server asks. Sending on this channel replaces it for each later request, on open
+/// connections too, provided that the sender is kept. The old app is dropped once its responses
+/// are done and each connection has closed or made another request.
+pub(super) type CurrentApp = watch::Receiver<Arc<dyn App>>;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Limits {
