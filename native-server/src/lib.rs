@@ -23,9 +23,7 @@
 //! The default feature, `cli`, builds the `hotpress` program. Turn it off to use the library
 //! without compiling a command line, a server or TLS.
 
-#[cfg(feature = "cli")]
-#[doc(hidden)]
-pub mod cli;
+// The library.
 #[cfg(unix)]
 mod disk;
 #[cfg(unix)]
@@ -36,6 +34,23 @@ pub mod memo;
 mod press;
 mod response;
 mod spill;
+
+// The program.
+#[cfg(feature = "cli")]
+mod app;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
+#[cfg(feature = "cli")]
+mod config;
+#[cfg(feature = "cli")]
+mod server;
+#[cfg(feature = "cli")]
+mod store;
+#[cfg(feature = "cli")]
+mod telemetry;
+#[cfg(feature = "cli")]
+mod tls;
 #[cfg(feature = "cli")]
 mod upstream;
 

@@ -8,17 +8,20 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::thread;
 
-use hotpress_core::__private::Precompressed;
+use clap::ArgMatches;
+use hotpress_core::__private::{Precompressed, parse_size};
 use indicatif::HumanBytes;
 use tempfile::NamedTempFile;
 
-use super::{progress, walk};
+use crate::config::{Input, flags};
+use crate::disk::walk;
+use crate::telemetry::progress;
 
 #[derive(Debug)]
 pub(super) struct Precompress {
-    pub(super) folder: PathBuf,
-    pub(super) threads: NonZeroUsize,
-    pub(super) max_file_size: u64,
+    folder: PathBuf,
+    threads: NonZeroUsize,
+    max_file_size: u64,
 }
 
 /// One copy to make of one file.
@@ -36,6 +39,14 @@ enum Outcome {
 }
 
 impl Precompress {
+    pub(super) fn read(matches: &ArgMatches, input: &Input<'_>) -> Result<Self, String> {
+        Ok(Self {
+            folder: matches.get_one("folder").cloned().unwrap_or_default(),
+            threads: input.threads()?,
+            max_file_size: input.value(&flags::MAX_SOURCE_SIZE, parse_size)?,
+        })
+    }
+
     pub(super) fn run(&self) -> Result<(), String> {
         walk::require_folder(&self.folder, "precompress")?;
         let (jobs, mut faults) = self.jobs();

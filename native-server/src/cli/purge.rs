@@ -4,14 +4,15 @@ use std::io::{self, Write};
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use hotpress_core::__private::ConnectionRefused;
+use clap::ArgMatches;
+use hotpress_core::__private::{ConnectionRefused, parse_duration};
 use hotpress_core::{Body, BoxError, Origin, Purge};
 use http::header::{AUTHORIZATION, HOST};
 use http::{Request, StatusCode, Uri};
 use http_body_util::{BodyExt, Limited};
 
-use super::args::Token;
-use super::server;
+use crate::config::{Input, Token, flags};
+use crate::server;
 use crate::upstream::{Connector, Upstream};
 
 const TIMEOUT: Duration = Duration::from_secs(10);
@@ -19,13 +20,39 @@ const MAX_ANSWER: usize = 16 << 10;
 
 #[derive(Debug)]
 pub(super) struct Purges {
-    pub(super) admin: SocketAddr,
-    pub(super) token: Option<Token>,
-    pub(super) purges: Vec<Purge>,
-    pub(super) after: Duration,
+    admin: SocketAddr,
+    token: Option<Token>,
+    purges: Vec<Purge>,
+    after: Duration,
 }
 
 impl Purges {
+    /// What to purge is never taken from a variable.
+    pub(super) fn read(matches: &ArgMatches, input: &Input<'_>) -> Result<Self, String> {
+        let values = |name| matches.get_many::<String>(name).into_iter().flatten();
+        let on_hosts = |purge| values("host").fold(purge, Purge::on_host);
+        let at = |text: &str, purge: fn(String) -> Purge| {
+            let (host, path) = host_and_path(text)?;
+            Ok(host.into_iter().fold(on_hosts(purge(path)), Purge::on_host))
+        };
+        let others = values("tag").map(Purge::tag);
+        let others = others.chain(matches.get_flag("all").then(Purge::all));
+        let purges = (values("path").map(|text| at(text, Purge::path)))
+            .chain(values("prefix").map(|text| at(text, Purge::prefix)))
+            .chain(others.map(on_hosts).map(Ok))
+            .collect::<Result<_, String>>()?;
+        let after = values("after").try_fold(Duration::ZERO, |_, text| {
+            parse_duration(text)
+                .map_err(|cause| format!("--after cannot be {text:?}: {cause}. For example: 30s"))
+        })?;
+        Ok(Self {
+            admin: input.value(&flags::ADMIN, flags::address)?,
+            token: input.token()?,
+            purges,
+            after,
+        })
+    }
+
     pub(super) fn run(&self) -> Result<(), String> {
         let runtime = server::runtime().map_err(|error| format!("cannot start: {error}"))?;
         let url = format!("http://{}", self.admin).parse::<Uri>();
@@ -77,4 +104,24 @@ impl Purges {
         let body = Limited::new(body, MAX_ANSWER).collect().await?.to_bytes();
         Ok((head.status, String::from_utf8_lossy(&body).into_owned()))
     }
+}
+
+/// Reads a path, or a URL as it is copied from a browser.
+fn host_and_path(text: &str) -> Result<(Option<&str>, String), String> {
+    if text.starts_with('/') {
+        return Ok((None, text.to_owned()));
+    }
+    let refusal =
+        || format!("{text:?} must start with a slash, or be a URL with http:// or https://");
+    let (scheme, rest) = text.trim().split_once("://").ok_or_else(refusal)?;
+    let default_port = match &*scheme.to_ascii_lowercase() {
+        "http" => ":80",
+        "https" => ":443",
+        _ => return Err(refusal()),
+    };
+    let rest = rest.split('#').next().unwrap_or_default();
+    let (authority, target) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
+    let host = authority.rsplit('@').next().filter(|host| !host.is_empty()).ok_or_else(refusal)?;
+    let path = format!("/{}", target.strip_prefix('/').unwrap_or(target));
+    Ok((Some(host.strip_suffix(default_port).unwrap_or(host)), path))
 }

@@ -6,6 +6,8 @@ mod read;
 #[cfg(test)]
 mod tests;
 mod version;
+#[cfg(feature = "cli")]
+pub(crate) mod walk;
 
 use std::io;
 use std::ops::Range;

@@ -8,6 +8,7 @@ mod connect;
 mod error;
 mod expect;
 mod pool;
+mod setup;
 mod transport;
 
 use std::sync::Arc;
@@ -25,6 +26,7 @@ use hyper_util::rt::TokioIo;
 pub(crate) use self::connect::Connector;
 use self::error::{ConnectError, io_kind};
 use self::pool::{Connection, Pool};
+pub(crate) use self::setup::{describe, from_settings};
 
 /// Clones share their connections.
 #[derive(Clone)]

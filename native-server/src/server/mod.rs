@@ -1,0 +1,72 @@
+//! An HTTP/1.1 and HTTP/2 server for an [`App`], with its limits.
+//!
+//! A [`Listener`] deals connections out to [`Workers`], and each stays on its thread. A connection
+//! is two tasks: one speaks HTTP and notes its activity in a few counters, and a watchdog looks at
+//! those now and then. So a request sets no timer and reads no clock for the sake of a timeout.
+
+mod activity;
+mod connection;
+mod corked;
+mod listener;
+#[cfg(target_os = "linux")]
+mod sealed;
+mod service;
+mod shutdown;
+mod socket;
+#[cfg(test)]
+mod tests;
+mod upload;
+mod watchdog;
+mod workers;
+
+use std::sync::Arc;
+
+use futures_util::future::BoxFuture;
+use hotpress_core::{Body, Peer};
+use http::request::Parts;
+use http::{Request, Response};
+use tokio::sync::watch;
+
+pub(crate) use self::connection::Server;
+pub(crate) use self::listener::{Listener, raise_descriptor_limit};
+#[cfg(target_os = "linux")]
+pub(crate) use self::sealed::seal;
+pub(crate) use self::shutdown::Shutdown;
+pub(crate) use self::watchdog::Timeouts;
+pub(crate) use self::workers::{Workers, runtime};
+
+/// What answers requests.
+pub(crate) trait App: Send + Sync + 'static {
+    /// The response, if it can be had without waiting.
+    fn hit(&self, _request: &Parts, _peer: Peer) -> Option<Response<Body>> {
+        None
+    }
+
+    /// The response, after [`hit`](Self::hit) gave none or to a request with a body.
+    fn respond(
+        self: Arc<Self>,
+        request: Request<Body>,
+        peer: Peer,
+    ) -> BoxFuture<'static, Response<Body>>;
+
+    /// Whether a response can take as long as another program likes. If so, a client that closes
+    /// its sending half is taken to have left; if not, it still gets its answer. A connection
+    /// asks this once, when it opens.
+    fn waits_on_others(&self) -> bool {
+        false
+    }
+
+    /// Acts on SIGHUP.
+    fn reload(&self) {}
+}
+
+/// The app that a server asks. Sending on this channel replaces it for each later request, on open
+/// connections too, provided that the sender is kept. The old app is dropped once its responses
+/// are done and each connection has closed or made another request.
+pub(crate) type CurrentApp = watch::Receiver<Arc<dyn App>>;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Limits {
+    pub(crate) connections: usize,
+    pub(crate) timeouts: Timeouts,
+}

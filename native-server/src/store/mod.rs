@@ -1,0 +1,88 @@
+//! `--store`: the second tier, in a folder or in Redis.
+
+mod folder;
+mod purges;
+mod redis;
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use hotpress_core::{Engine, Store};
+
+use self::folder::FolderStore;
+pub(crate) use self::purges::Fleet;
+use self::redis::RedisStore;
+
+const REDIS_SCHEMES: [&str; 2] = ["redis", "rediss"];
+
+/// Where the store is.
+#[derive(Clone)]
+pub(crate) enum Location {
+    Folder { path: PathBuf, size: u64 },
+    Redis(Arc<::redis::Client>),
+}
+
+/// A store, and the other replicas if it can reach them.
+pub(crate) type Opened = (Arc<dyn Store>, Option<Fleet>);
+
+impl Location {
+    /// An error never repeats `text`, which may hold a password.
+    pub(crate) fn parse(text: &str, size: u64) -> Result<Self, &'static str> {
+        let is_redis = |scheme: &str| REDIS_SCHEMES.contains(&&*scheme.to_ascii_lowercase());
+        match text.split_once(':').filter(|(scheme, _)| !scheme.contains('/')) {
+            Some((scheme, _)) if is_redis(scheme) => match ::redis::Client::open(text) {
+                Ok(client) => Ok(Self::Redis(Arc::new(client))),
+                Err(_) => {
+                    Err("is not a valid Redis URL; percent-encode any of @ / ? # in the password")
+                }
+            },
+            // A URL with a typo, whose password must not be logged as the name of a folder.
+            None if text.split_once(':').is_some_and(|(_, rest)| rest.contains('@')) => {
+                Err("looks like a URL, but does not start with redis:// or rediss://")
+            }
+            None if !text.is_empty() => Ok(Self::Folder { path: text.into(), size }),
+            _ => Err("must be a folder, or a URL that starts with redis:// or rediss://"),
+        }
+    }
+
+    /// Fails for a folder that cannot be used at all. A Redis that is down may yet come up.
+    pub(crate) async fn open(&self, engine: &Engine, served: &[&Path]) -> Result<Opened, String> {
+        match self {
+            Self::Folder { path, size } => {
+                let refuse = |cause: &dyn fmt::Display| {
+                    format!("cannot use --store {}: {cause}", path.display())
+                };
+                let store = FolderStore::open(path, *size).map_err(|error| refuse(&error))?;
+                if served.iter().any(|served| is_public(path, served)) {
+                    return Err(refuse(
+                        &"it would be served too; move it, or start its name with a dot",
+                    ));
+                }
+                Ok((Arc::new(store), None))
+            }
+            Self::Redis(client) => {
+                let store = RedisStore::new(client);
+                let fleet = Fleet::join(store.clone(), engine.clone()).await;
+                Ok((Arc::new(store), Some(fleet)))
+            }
+        }
+    }
+}
+
+fn is_public(store: &Path, served: &Path) -> bool {
+    let (Ok(store), Ok(served)) = (store.canonicalize(), served.canonicalize()) else {
+        return false;
+    };
+    let is_hidden = |name: &std::ffi::OsStr| name.as_encoded_bytes().starts_with(b".");
+    store.strip_prefix(served).is_ok_and(|inside| !inside.iter().any(is_hidden))
+}
+
+impl fmt::Debug for Location {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Folder { path, size } => write!(formatter, "{size} bytes in {}", path.display()),
+            Self::Redis(_) => formatter.write_str("Redis"),
+        }
+    }
+}
