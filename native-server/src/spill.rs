@@ -38,10 +38,10 @@ pub struct Spill {
 
 /// Bytes in memory or in a temporary file, which is removed when the last clone is dropped.
 #[derive(Clone, Debug)]
-pub struct Blob(Place);
+pub struct Blob(Storage);
 
 #[derive(Clone, Debug)]
-enum Place {
+enum Storage {
     Memory(Bytes),
     File { path: Arc<TempPath>, len: u64 },
 }
@@ -69,12 +69,12 @@ impl Spill {
         source.by_ref().take(self.limit.saturating_add(1)).read_to_end(&mut start)?;
         let size = start.len();
         if size as u64 <= self.limit {
-            return Ok(Entry::new(Blob(Place::Memory(start.into_boxed_slice().into())), size));
+            return Ok(Entry::new(Blob(Storage::Memory(start.into_boxed_slice().into())), size));
         }
         let mut file = tempfile::Builder::new().prefix("hotpress-").tempfile_in(&self.folder)?;
         let len = io::copy(&mut start.chain(source), &mut file)?;
         let weight = len.div_ceil(self.discount.get()) + FILE_OVERHEAD;
-        let blob = Blob(Place::File { path: Arc::new(file.into_temp_path()), len });
+        let blob = Blob(Storage::File { path: Arc::new(file.into_temp_path()), len });
         Ok(Entry::new(blob, weight.try_into().unwrap_or(usize::MAX)))
     }
 }
@@ -83,8 +83,8 @@ impl Blob {
     /// The number of bytes.
     pub fn len(&self) -> u64 {
         match &self.0 {
-            Place::Memory(bytes) => bytes.len() as u64,
-            Place::File { len, .. } => *len,
+            Storage::Memory(bytes) => bytes.len() as u64,
+            Storage::File { len, .. } => *len,
         }
     }
 
@@ -96,16 +96,16 @@ impl Blob {
     /// Reads the bytes from their start. It fails if another program has removed their file.
     pub fn reader(&self) -> io::Result<Box<dyn Read + Send>> {
         Ok(match &self.0 {
-            Place::Memory(bytes) => Box::new(Cursor::new(bytes.clone())),
-            Place::File { path, .. } => Box::new(File::open(&**path)?),
+            Storage::Memory(bytes) => Box::new(Cursor::new(bytes.clone())),
+            Storage::File { path, .. } => Box::new(File::open(&**path)?),
         })
     }
 
     /// All the bytes, in memory.
     pub fn to_bytes(&self) -> io::Result<Bytes> {
         match &self.0 {
-            Place::Memory(bytes) => Ok(bytes.clone()),
-            Place::File { path, .. } => std::fs::read(&**path).map(Bytes::from),
+            Storage::Memory(bytes) => Ok(bytes.clone()),
+            Storage::File { path, .. } => std::fs::read(&**path).map(Bytes::from),
         }
     }
 }

@@ -32,7 +32,7 @@ use crate::config::{Config, Source, flags};
 use crate::disk::Disk;
 use crate::host::TokioHost;
 use crate::server::{self, App, Limits, Listener, Server, Shutdown, Workers};
-use crate::store::Fleet;
+use crate::store::PurgeChannel;
 use crate::telemetry::{Observed, logs};
 use crate::tls::Certificate;
 use crate::upstream;
@@ -49,7 +49,7 @@ pub(crate) fn run(config: Config) -> Result<(), String> {
     server::raise_descriptor_limit(config.limits.connections);
     let runtime = server::runtime().map_err(|error| format!("cannot start: {error}"))?;
     let outcome = runtime.block_on(serve(config));
-    // Dropping it would wait for a file operation that hangs.
+    // Dropping the runtime instead would wait for any file operation that hangs.
     runtime.shutdown_background();
     outcome
 }
@@ -66,12 +66,12 @@ async fn serve(config: Config) -> Result<(), String> {
 
     let engine = Engine::new(&config.settings);
     let pages = Admin::new(&engine, config.admin_token.as_ref());
-    let Prepared { mut app, host, fleet } = tokio::select! {
+    let Prepared { mut app, host, purge_channel } = tokio::select! {
         prepared = prepare(&config, &engine, public.address()) => prepared?,
         () = stop.next() => return Ok(()),
     };
 
-    let admin = admin.map(|listener| (listener, Arc::new(announcing(pages, fleet))));
+    let admin = admin.map(|listener| (listener, Arc::new(announcing(pages, purge_channel))));
     if admin.is_some() || config.access_log.is_some() {
         let admin = admin.as_ref().map(|(_, pages)| Arc::clone(pages));
         app = Arc::new(Observed { app, admin, log: config.access_log });
@@ -87,7 +87,7 @@ async fn serve(config: Config) -> Result<(), String> {
         tokio::spawn(listener.serve(Server::new(app, tls, limits), workers, shutdown.watch()));
     };
     if let Some((listener, pages)) = admin {
-        // On this thread, so that it answers however busy the others are.
+        // The admin listener runs on this thread, so that it answers however busy the workers are.
         let limits = Limits { connections: MAX_ADMIN_CONNECTIONS, ..config.limits };
         let app: Arc<dyn App> = Arc::new(AdminApp::new(pages, engine, host));
         open("admin", listener, watch::channel(app).1, None, limits, Workers::current());
@@ -104,14 +104,16 @@ async fn serve(config: Config) -> Result<(), String> {
     Ok(())
 }
 
-fn announcing(admin: Admin, fleet: Option<Fleet>) -> Admin {
-    let Some(fleet) = fleet else { return admin };
+/// Makes the admin pages pass each purge on to the other replicas, if there is a channel to them.
+fn announcing(admin: Admin, purge_channel: Option<PurgeChannel>) -> Admin {
+    let Some(purge_channel) = purge_channel else { return admin };
     admin.announcing(move |purge| {
-        let fleet = fleet.clone();
-        Box::pin(async move { Ok(fleet.announce(&purge).await?) })
+        let purge_channel = purge_channel.clone();
+        Box::pin(async move { Ok(purge_channel.announce(&purge).await?) })
     })
 }
 
+/// Logs the start-up line.
 fn summarise(config: &Config, engine: &Engine) {
     let source = match &config.source {
         Source::Folder { folder, .. } => format!("{folder:?}"),
@@ -130,7 +132,7 @@ fn summarise(config: &Config, engine: &Engine) {
 struct Prepared {
     app: Arc<dyn App>,
     host: Arc<dyn Host>,
-    fleet: Option<Fleet>,
+    purge_channel: Option<PurgeChannel>,
 }
 
 async fn prepare(
@@ -138,8 +140,8 @@ async fn prepare(
     engine: &Engine,
     listener: SocketAddr,
 ) -> Result<Prepared, String> {
-    let (mut host, mut fleet) = (TokioHost::new(config.threads), None);
-    // TLS must read each byte anyway.
+    let (mut host, mut purge_channel) = (TokioHost::new(config.threads), None);
+    // Sending without a copy is of no use under TLS, which must read each byte to encrypt it.
     #[cfg(target_os = "linux")]
     if config.tls.is_none() {
         host.copy_for_sending = Some(server::seal);
@@ -151,11 +153,15 @@ async fn prepare(
             served.push(folder);
         }
         let store;
-        (store, fleet) = location.open(engine, &served).await?;
+        (store, purge_channel) = location.open(engine, &served).await?;
         host.store = Some(store);
     }
     let host: Arc<dyn Host> = Arc::new(host);
-    Ok(Prepared { app: build_app(config, engine, Arc::clone(&host), listener).await?, host, fleet })
+    Ok(Prepared {
+        app: build_app(config, engine, Arc::clone(&host), listener).await?,
+        host,
+        purge_channel,
+    })
 }
 
 async fn build_app(
@@ -190,6 +196,7 @@ async fn build_app(
     }
 }
 
+/// At each SIGHUP, has the app check its files again and reads the certificate anew.
 async fn reload(
     mut hangups: Signal,
     app: watch::Sender<Arc<dyn App>>,

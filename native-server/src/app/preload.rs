@@ -37,7 +37,7 @@ pub(super) async fn preload(app: &SiteApp) -> Result<(), String> {
     Ok(())
 }
 
-/// These are only offers: the core passes over whatever it would not serve.
+/// The URL path of every file under `root`. The core skips those that it would not serve.
 fn url_paths<'a>(route: &'a str, root: &Path) -> impl Iterator<Item = String> + use<'a> {
     walk::files(route, root).flatten().map(|file| file.url_path)
 }

@@ -20,7 +20,7 @@ pub(super) struct SiteApp {
 }
 
 impl SiteApp {
-    /// Refuses a folder, a mount or a rule file that could not be served as it was meant.
+    /// Fails if the folder or a mount is missing, or if a rule file has a mistake.
     pub(super) async fn check(&self) -> Result<(), String> {
         walk::require_folder(&self.folder, "serve")?;
         for (_, target) in self.settings.mounts() {

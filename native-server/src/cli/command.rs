@@ -126,7 +126,7 @@ fn shared(scope: Scope) -> impl Iterator<Item = Flag> {
     Setting::all().iter().filter(move |setting| setting.scope == scope).map(Flag::from)
 }
 
-/// Values stay text here, so that a flag and its variable meet the same parser.
+/// clap leaves values as text, so that a flag and its variable go through the same parser.
 fn positional(flag: &Flag) -> Arg {
     let default = flag.default.map(|value| format!(" [default: {value}]")).unwrap_or_default();
     let help = format!("{}{default} [env: {}]", flag.help, flag.variable());

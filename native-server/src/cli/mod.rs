@@ -90,7 +90,7 @@ impl Invocation {
 }
 
 fn print_completions(shell: Shell) -> Result<(), String> {
-    // By way of memory, since the generator panics if it cannot write.
+    // The generator panics if a write fails, so it writes to memory first.
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut command(), "hotpress", &mut script);
     io::stdout().write_all(&script).map_err(|error| format!("cannot write the script: {error}"))

@@ -31,7 +31,7 @@ struct Job {
     kind: Precompressed,
 }
 
-/// What became of a job, with the bytes that a client will be sent.
+/// What became of a job. The number is the size of the compressed copy.
 enum Outcome {
     Written(u64),
     Current(u64),
@@ -63,7 +63,8 @@ impl Precompress {
         if faults.is_empty() { Ok(()) } else { Err(faults.join("\nerror: ")) }
     }
 
-    /// The largest first, so that no thread is left with a long one at the end.
+    /// The copies to make, and the errors met in listing files. The largest file comes first, so
+    /// that no thread is left with a long job at the end.
     fn jobs(&self) -> (Vec<Job>, Vec<String>) {
         let (mut jobs, mut faults) = (Vec::new(), Vec::new());
         for file in walk::files("", &self.folder) {
@@ -143,7 +144,7 @@ impl Job {
                 _ => Ok(Outcome::NoGain),
             };
         };
-        // Its name starts with a dot, so it is never served half written.
+        // The temporary name starts with a dot, so the file is never served half written.
         let mut file = NamedTempFile::new_in(target.parent().unwrap_or(Path::new(".")))?;
         file.write_all(&copy)?;
         file.as_file().set_permissions(fs::metadata(&self.source)?.permissions())?;

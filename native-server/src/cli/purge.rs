@@ -71,7 +71,8 @@ impl Purges {
                 };
                 format!("cannot reach the admin listener at {}: {cause}", self.admin)
             })?;
-            // Whatever is at that address may answer with anything.
+            // Another program may be at that address, so print only one line, without control
+            // characters.
             let text: String = text
                 .lines()
                 .next()

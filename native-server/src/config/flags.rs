@@ -161,7 +161,7 @@ pub(crate) const PRELOAD: Flag = Flag {
     default: Some("false"),
     example: "true",
 };
-/// The shared setting of this name, as `precompress` means it.
+/// `precompress`'s own `--max-file-size`, which has other help than the server's.
 pub(crate) const MAX_SOURCE_SIZE: Flag = Flag {
     name: "max-file-size",
     kind: ValueKind::Value,

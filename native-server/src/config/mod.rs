@@ -18,7 +18,7 @@ use tracing::Level;
 
 pub(crate) use self::input::{Input, Token};
 use crate::server::{Limits, Timeouts};
-use crate::store::Location;
+use crate::store::StoreConfig;
 use crate::telemetry::AccessLog;
 use crate::tls::TlsFiles;
 
@@ -33,7 +33,7 @@ pub(crate) struct Config {
     pub(crate) log_level: Level,
     pub(crate) access_log: Option<AccessLog>,
     pub(crate) threads: NonZeroUsize,
-    pub(crate) store: Option<Location>,
+    pub(crate) store: Option<StoreConfig>,
     pub(crate) tls: Option<TlsFiles>,
     pub(crate) limits: Limits,
 }
@@ -103,10 +103,10 @@ impl Config {
 }
 
 /// The URL may hold a password, so this avoids the usual error, which repeats the value.
-fn store(input: &Input<'_>) -> Result<Option<Location>, String> {
+fn store(input: &Input<'_>) -> Result<Option<StoreConfig>, String> {
     let size = input.value(&flags::STORE_SIZE, flags::store_size)?;
     let text = input.optional(&flags::STORE, |text| Ok(text.to_owned()))?;
-    let location = text.map(|text| Location::parse(&text, size)).transpose();
+    let location = text.map(|text| StoreConfig::parse(&text, size)).transpose();
     location.map_err(|cause| format!("--store ({}) {cause}", flags::STORE.variable()))
 }
 

@@ -1,7 +1,7 @@
-//! Short file operations, sent to the blocking pool together.
+//! Short file operations, sent to tokio's blocking pool in batches.
 //!
 //! Waking a thread costs several times what checking a file does. A busy site has many files to
-//! check at any moment, so they share the trip.
+//! check at any moment, so one thread is woken to check them all.
 
 use std::cell::RefCell;
 use std::io;
@@ -13,16 +13,16 @@ use tokio::sync::oneshot;
 
 use super::blocking;
 
-/// How many operations one that hangs can hold up.
+/// The most operations in a batch, and so the most that one hanging operation can hold up.
 const MAX_BATCH: usize = 32;
 const QUICK: Duration = Duration::from_millis(1);
 
 type Operation = Box<dyn FnOnce() + Send>;
 
 struct Batch {
-    /// A thread can drive several runtimes in turn, and only this one will send the batch.
+    /// The runtime whose task will run the batch. A thread can drive several runtimes in turn.
     runtime: runtime::Id,
-    /// `None` once it has left.
+    /// `None` once the batch has gone to the blocking pool.
     operations: Mutex<Option<Vec<Operation>>>,
 }
 
@@ -33,8 +33,9 @@ impl Batch {
 }
 
 thread_local! {
-    /// Weak, so that a batch ends with its task if the runtime does.
-    static FORMING: RefCell<Weak<Batch>> = const { RefCell::new(Weak::new()) };
+    /// The batch that this thread is filling. Its task owns it, so it is dropped if the runtime
+    /// ends.
+    static OPEN_BATCH: RefCell<Weak<Batch>> = const { RefCell::new(Weak::new()) };
 }
 
 /// Runs `operation` off the threads that serve, with any others that this thread is about to ask for.
@@ -42,32 +43,34 @@ pub(super) async fn run<T: Send + 'static>(
     operation: impl FnOnce() -> io::Result<T> + Send + 'static,
 ) -> io::Result<T> {
     let (send, outcome) = oneshot::channel();
-    FORMING.with_borrow_mut(|forming| join(forming, Box::new(|| drop(send.send(operation())))));
+    OPEN_BATCH
+        .with_borrow_mut(|open_batch| join(open_batch, Box::new(|| drop(send.send(operation())))));
     outcome.await.map_err(io::Error::other)?
 }
 
-fn join(forming: &mut Weak<Batch>, operation: Operation) {
+fn join(open_batch: &mut Weak<Batch>, operation: Operation) {
     let runtime = Handle::current().id();
-    if let Some(batch) = forming.upgrade().filter(|batch| batch.runtime == runtime)
+    if let Some(batch) = open_batch.upgrade().filter(|batch| batch.runtime == runtime)
         && let Some(operations) = &mut *batch.lock()
         && operations.len() < MAX_BATCH
     {
         return operations.push(operation);
     }
     let batch = Arc::new(Batch { runtime, operations: Mutex::new(Some(vec![operation])) });
-    *forming = Arc::downgrade(&batch);
+    *open_batch = Arc::downgrade(&batch);
     tokio::spawn(async move {
-        // The tasks that are ready go first, and add theirs.
+        // Let the other tasks that are ready run first, and add their operations.
         tokio::task::yield_now().await;
         let operations = batch.lock().take().unwrap_or_default();
-        // If a trip fails, its operations are dropped, which tells their callers.
+        // If the blocking task fails, its operations are dropped, and their callers get an error.
         for slow in blocking(|| Ok(run_while_quick(operations))).await.unwrap_or_default() {
             tokio::spawn(blocking(|| Ok(run_while_quick(vec![slow]))));
         }
     });
 }
 
-/// Returns those that are left once the disk has proved slow, to be run side by side.
+/// Runs operations in order for as long as [`QUICK`]. Returns the rest, which the caller runs side
+/// by side since the disk has proved slow.
 fn run_while_quick(operations: Vec<Operation>) -> Vec<Operation> {
     let (start, mut left) = (Instant::now(), operations.into_iter());
     for operation in left.by_ref() {

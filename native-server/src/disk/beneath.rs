@@ -21,7 +21,7 @@ const FOLDER: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEX
 #[cfg(not(target_os = "linux"))]
 const FOLDER: OFlags = OFlags::RDONLY.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
 
-/// Harmless even if a FIFO or a terminal has just taken the file's place.
+/// These flags make opening harmless even if a FIFO or a terminal has just replaced the file.
 const FILE: OFlags = OFlags::RDONLY
     .union(OFlags::NOFOLLOW)
     .union(OFlags::NONBLOCK)
@@ -32,7 +32,7 @@ const FILE: OFlags = OFlags::RDONLY
 const MAX_REPORTED_LINKS: usize = 100;
 
 /// A path, and the root that it may not leave.
-pub(super) struct Location {
+pub(super) struct RootedPath {
     pub(super) root: PathBuf,
     pub(super) root_may_be_file: bool,
     pub(super) relative: PathBuf,
@@ -41,7 +41,7 @@ pub(super) struct Location {
 /// An open regular file.
 pub(super) type Opened = (File, Metadata);
 
-impl Location {
+impl RootedPath {
     pub(super) fn open(&self) -> io::Result<Option<Opened>> {
         let opened = walk(&self.root, &self.relative).or_else(|error| {
             // Systems differ in how they refuse to follow a link.
@@ -102,7 +102,7 @@ fn walk(root: &Path, relative: &Path) -> io::Result<Option<Opened>> {
 }
 
 fn open_in(folder: BorrowedFd<'_>, name: &OsStr) -> io::Result<Option<Opened>> {
-    // Look before opening, since opening a device can set it going.
+    // Check the type before opening, since merely opening a device can have side effects.
     match FileType::from_raw_mode(statat(folder, name, AtFlags::SYMLINK_NOFOLLOW)?.st_mode) {
         FileType::RegularFile => {
             let file = File::from(openat(folder, name, FILE, Mode::empty())?);

@@ -1,4 +1,9 @@
 //! The core's [`Files`] on a Unix file system.
+//!
+//! [`Disk`] turns each of the core's paths into a [`RootedPath`], which opens a file without leaving
+//! its root. The core first calls `stat`, which runs in a `batch` with others and notes the file's
+//! `version`. It then calls `read`, which streams that version and fails if the file has changed.
+//! Both run on tokio's blocking pool.
 
 mod batch;
 mod beneath;
@@ -18,14 +23,15 @@ use futures_util::future::BoxFuture;
 use hotpress_core::{Body, FileInfo, FilePath, Files, Root};
 use tokio::sync::Semaphore;
 
-use self::beneath::Location;
+use self::beneath::RootedPath;
 
 /// File operations at once, in the whole process. Each takes a thread of tokio's blocking pool.
 pub(crate) const MAX_OPERATIONS: usize = 16;
 
 /// The files under a folder.
 pub(crate) struct Disk {
-    /// As it was given, and resolved at each use, so that a swapped `current` link shows.
+    /// Links in this path are resolved at each use, so that a deploy can repoint one such as
+    /// `current`.
     folder: PathBuf,
 }
 
@@ -34,14 +40,14 @@ impl Disk {
         Self { folder }
     }
 
-    fn locate(&self, path: &FilePath) -> Location {
+    fn locate(&self, path: &FilePath) -> RootedPath {
         let root = match &path.root {
             Root::Folder => self.folder.clone(),
             Root::Host(name) => self.folder.join(&**name),
             Root::Mount(target) => PathBuf::from(&**target),
         };
         let root_may_be_file = matches!(path.root, Root::Mount(_));
-        Location { root, root_may_be_file, relative: PathBuf::from(&path.relative) }
+        RootedPath { root, root_may_be_file, relative: PathBuf::from(&path.relative) }
     }
 }
 
@@ -49,7 +55,8 @@ impl Files for Disk {
     fn stat(&self, path: &FilePath) -> BoxFuture<'static, io::Result<Option<FileInfo>>> {
         let location = self.locate(path);
         Box::pin(batch::run(move || {
-            // Read before the file is: a pause between the two must not make it look older.
+            // Read the clock first. If it were read after a pause, a file that was still being
+            // written could seem to have been unchanged for a while.
             let now = SystemTime::now();
             Ok(location.open()?.map(|(_, metadata)| version::describe(&metadata, now)))
         }))
@@ -64,10 +71,10 @@ impl Files for Disk {
 async fn blocking<T: Send + 'static>(
     operation: impl FnOnce() -> io::Result<T> + Send + 'static,
 ) -> io::Result<T> {
-    static TURNS: Semaphore = Semaphore::const_new(MAX_OPERATIONS);
-    let turn = TURNS.acquire().await.map_err(io::Error::other)?;
+    static PERMITS: Semaphore = Semaphore::const_new(MAX_OPERATIONS);
+    let permit = PERMITS.acquire().await.map_err(io::Error::other)?;
     let operation = move || {
-        let _turn = turn;
+        let _permit = permit;
         operation()
     };
     tokio::task::spawn_blocking(operation).await?

@@ -11,19 +11,19 @@ use futures_util::stream::try_unfold;
 use hotpress_core::Body;
 use tokio::sync::{Semaphore, SemaphorePermit};
 
-use super::beneath::{Location, Opened};
+use super::beneath::{Opened, RootedPath};
 use super::{blocking, version};
 
-/// The most that is read in one trip to the blocking pool.
+/// The most that one task on the blocking pool reads.
 const LARGE_CHUNK: u64 = 128 << 10;
 const SMALL_CHUNK: u64 = 16 << 10;
 
-/// Large chunks make few trips, but each slow reader holds one. So streams share this many, and
-/// go on with small ones while all are out.
+/// Large chunks need fewer blocking tasks, but each slow client keeps one in memory. So only this
+/// many exist at once, and streams read small chunks while none is free.
 static LARGE_CHUNKS: Semaphore = Semaphore::const_new(32);
 
-pub(super) fn stream(location: Location, version: Arc<[u8]>, range: Range<u64>) -> Body {
-    let reader = Reader { source: Source::Closed(location, version), rest: range };
+pub(super) fn stream(location: RootedPath, version: Arc<[u8]>, range: Range<u64>) -> Body {
+    let reader = Reader { state: FileState::Closed(location, version), rest: range };
     Body::from_stream(try_unfold(Some(reader), |reader| async move {
         let Some(reader) = reader else { return Ok(None) };
         blocking(move || reader.next()).await.map(Some)
@@ -31,26 +31,27 @@ pub(super) fn stream(location: Location, version: Arc<[u8]>, range: Range<u64>) 
 }
 
 struct Reader {
-    source: Source,
+    state: FileState,
     rest: Range<u64>,
 }
 
-enum Source {
-    Closed(Location, Arc<[u8]>),
+enum FileState {
+    Closed(RootedPath, Arc<[u8]>),
     Open(File, Metadata),
 }
 
 impl Reader {
     /// Reads a chunk, and gives the reader back unless that was the last.
     fn next(self) -> io::Result<(Bytes, Option<Self>)> {
-        let Self { source, mut rest } = self;
+        let Self { state, mut rest } = self;
         let wanted = rest.end.saturating_sub(rest.start);
-        // A whole small file may stay in the cache, so it must not hold on to a shared chunk.
-        let whole = matches!(source, Source::Closed(..)) && wanted <= LARGE_CHUNK;
-        let share = if whole { None } else { LARGE_CHUNKS.try_acquire().ok() };
-        let len = wanted.min(if whole || share.is_some() { LARGE_CHUNK } else { SMALL_CHUNK });
+        // A small file that is read whole may stay in the cache, where it would keep a permit for
+        // good.
+        let whole = matches!(state, FileState::Closed(..)) && wanted <= LARGE_CHUNK;
+        let permit = if whole { None } else { LARGE_CHUNKS.try_acquire().ok() };
+        let len = wanted.min(if whole || permit.is_some() { LARGE_CHUNK } else { SMALL_CHUNK });
 
-        let (file, before) = source.open()?;
+        let (file, before) = state.open()?;
         let mut bytes = vec![0; len as usize];
         let read = file.read_exact_at(&mut bytes, rest.start);
         let after = file.metadata()?;
@@ -60,15 +61,15 @@ impl Reader {
         read?;
 
         rest.start += len;
-        let chunk = match share {
-            Some(share) => Bytes::from_owner(LargeChunk { bytes, _share: share }),
+        let chunk = match permit {
+            Some(permit) => Bytes::from_owner(LargeChunk { bytes, _permit: permit }),
             None => bytes.into(),
         };
-        Ok((chunk, (!rest.is_empty()).then(|| Self { source: Source::Open(file, after), rest })))
+        Ok((chunk, (!rest.is_empty()).then(|| Self { state: FileState::Open(file, after), rest })))
     }
 }
 
-impl Source {
+impl FileState {
     fn open(self) -> io::Result<Opened> {
         match self {
             Self::Open(file, metadata) => Ok((file, metadata)),
@@ -86,7 +87,7 @@ fn changed() -> io::Error {
 
 struct LargeChunk {
     bytes: Vec<u8>,
-    _share: SemaphorePermit<'static>,
+    _permit: SemaphorePermit<'static>,
 }
 
 impl AsRef<[u8]> for LargeChunk {

@@ -18,11 +18,11 @@ fn tree() -> TempDir {
     tree
 }
 
-fn at(root: &Path, relative: &str) -> Location {
-    Location { root: root.into(), root_may_be_file: false, relative: relative.into() }
+fn at(root: &Path, relative: &str) -> RootedPath {
+    RootedPath { root: root.into(), root_may_be_file: false, relative: relative.into() }
 }
 
-fn find(location: &Location) -> String {
+fn find(location: &RootedPath) -> String {
     location.open().unwrap().map_or("nothing".into(), |(file, _)| io::read_to_string(file).unwrap())
 }
 
@@ -91,7 +91,7 @@ fn the_root_is_resolved_anew_and_is_a_file_only_for_a_mount() {
     }
     let file = at(&current.join("a.txt"), "");
     assert_eq!(find(&file), "nothing");
-    assert_eq!(find(&Location { root_may_be_file: true, ..file }), "secret");
+    assert_eq!(find(&RootedPath { root_may_be_file: true, ..file }), "secret");
 }
 
 #[test]

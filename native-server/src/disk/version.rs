@@ -18,7 +18,8 @@ pub(super) fn describe(file: &Metadata, now: SystemTime) -> FileInfo {
     info
 }
 
-/// The change time is part of it because, unlike the modification time, no tool can set it back.
+/// Bytes that differ whenever the file does. They include the change time because, unlike the
+/// modification time, no tool can set it back.
 pub(super) fn version(file: &Metadata) -> Vec<u8> {
     let place = [file.dev(), file.ino(), file.len()].map(u64::to_le_bytes);
     let times = [file.mtime(), file.mtime_nsec(), file.ctime(), file.ctime_nsec()];
@@ -39,9 +40,11 @@ fn changed(file: &Metadata) -> Duration {
         .saturating_add(Duration::from_nanos(file.ctime_nsec().try_into().unwrap_or(0)))
 }
 
+/// Whether the last change is so long ago that another write would get a different timestamp.
 fn is_settled(changed: Duration, now: SystemTime) -> bool {
     let tick = if changed.subsec_nanos() == 0 { COARSE_TICK } else { FINE_TICK };
-    // Either way round: a time far ahead comes from another clock, and a write would move it.
+    // A change time far in the future counts as settled too: it comes from another clock, and a
+    // write now would replace it.
     now.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().abs_diff(changed) > tick
 }
 

@@ -6,7 +6,7 @@ use walkdir::{DirEntry, WalkDir};
 
 pub(crate) struct File {
     pub(crate) path: PathBuf,
-    /// Decoded.
+    /// The path at which the file is served, without percent-encoding.
     pub(crate) url_path: String,
     pub(crate) len: u64,
 }
@@ -36,7 +36,7 @@ fn describe(path: PathBuf, route: &str, root: &Path) -> Option<File> {
     Some(File { path, url_path, len })
 }
 
-/// `verb` is what cannot be done if `path` is no folder.
+/// Fails with "cannot `verb` `path`" and the cause, unless `path` is a folder.
 pub(crate) fn require_folder(path: &Path, verb: &str) -> Result<(), String> {
     let cause = match path.metadata() {
         Ok(found) if found.is_dir() => return Ok(()),

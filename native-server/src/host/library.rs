@@ -14,7 +14,7 @@ use tokio::runtime::Handle;
 use super::pool::Job;
 use super::{TokioHost, cores, wait_at_most};
 
-/// There is one for the process, so that one bound on compressions covers it all.
+/// The one host of all layers and folders, so that its limit on compressions covers the process.
 pub(crate) fn shared() -> &'static Arc<dyn Host> {
     static SHARED: LazyLock<Arc<dyn Host>> =
         LazyLock::new(|| Arc::new(LibraryHost(TokioHost::new(cores()))));
@@ -38,7 +38,8 @@ impl Host for LibraryHost {
         let Some(runtime) = is_paused().then(Handle::try_current).and_then(Result::ok) else {
             return self.0.compute(urgency, job);
         };
-        // A paused clock stands still for as long as a blocking task runs.
+        // tokio does not advance a paused clock while a blocking task runs, so keep one waiting
+        // until the job is done.
         let (running, finished) = mpsc::channel::<()>();
         drop(runtime.spawn_blocking(move || finished.recv()));
         let job = move || {

@@ -1,4 +1,8 @@
-//! The core's [`Host`] on tokio.
+//! The core's [`Host`] on tokio: its clock, its tasks and the threads that compress.
+//!
+//! The program makes one [`TokioHost`]. That has a [`ThreadPool`] for the jobs that requests wait for,
+//! and one of the lowest priority for the rest. The layers and folders all use [`shared`], which wraps
+//! a `TokioHost` so that it follows a test's paused clock.
 
 mod library;
 pub(crate) mod pool;
@@ -14,28 +18,28 @@ use hotpress_core::{Host, Signal, Store, Timestamp, Urgency};
 use tokio::runtime::Handle;
 
 pub(crate) use self::library::shared;
-use self::pool::{Job, Pool, Priority};
+use self::pool::{Job, Priority, ThreadPool};
 
 pub(crate) fn cores() -> NonZeroUsize {
     thread::available_parallelism().unwrap_or(NonZeroUsize::MIN)
 }
 
-type Copier = fn(&[u8]) -> Option<Bytes>;
+type CopyForSending = fn(&[u8]) -> Option<Bytes>;
 
 /// Runs tasks on the caller's runtime, and CPU work on threads of its own.
 pub(crate) struct TokioHost {
-    urgent: Pool,
-    background: Pool,
+    urgent: ThreadPool,
+    background: ThreadPool,
     pub(crate) store: Option<Arc<dyn Store>>,
-    pub(crate) copy_for_sending: Option<Copier>,
+    pub(crate) copy_for_sending: Option<CopyForSending>,
 }
 
 impl TokioHost {
     /// At most `threads` jobs that requests wait for run at once.
     pub(crate) fn new(threads: NonZeroUsize) -> Self {
         Self {
-            urgent: Pool::new("hotpress-cpu", threads, Priority::Normal),
-            background: Pool::new("hotpress-idle", NonZeroUsize::MIN, Priority::Lowest),
+            urgent: ThreadPool::new("hotpress-cpu", threads, Priority::Normal),
+            background: ThreadPool::new("hotpress-idle", NonZeroUsize::MIN, Priority::Lowest),
             store: None,
             copy_for_sending: None,
         }

@@ -15,14 +15,14 @@ pub(crate) enum Priority {
 }
 
 /// Runs jobs in order of arrival. Its threads start with the first job and end with the pool.
-pub(crate) struct Pool {
+pub(crate) struct ThreadPool {
     name: &'static str,
     threads: NonZeroUsize,
     priority: Priority,
     queue: OnceLock<Sender<Job>>,
 }
 
-impl Pool {
+impl ThreadPool {
     pub(crate) fn new(name: &'static str, threads: NonZeroUsize, priority: Priority) -> Self {
         Self { name, threads, priority, queue: OnceLock::new() }
     }
@@ -49,7 +49,7 @@ impl Pool {
 fn work(jobs: &Mutex<Receiver<Job>>, priority: Priority) {
     if priority == Priority::Lowest {
         #[cfg(target_os = "linux")]
-        yield_to_all();
+        lower_priority();
     }
     let next = || jobs.lock().ok()?.recv().ok();
     while let Some(job) = next() {
@@ -57,9 +57,10 @@ fn work(jobs: &Mutex<Receiver<Job>>, priority: Priority) {
     }
 }
 
-/// Lowers this thread. On other systems these calls would lower the whole process.
+/// Gives this thread the lowest priority. Outside Linux, these calls would affect the whole
+/// process.
 #[cfg(target_os = "linux")]
-fn yield_to_all() {
+fn lower_priority() {
     use thread_priority::{NormalThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
 
     // A thread that is merely nice finishes its time slice while a request waits; an idle one does not.
@@ -77,7 +78,10 @@ mod tests {
 
     use super::*;
 
-    fn on<T: Send + 'static>(pool: &Pool, job: impl FnOnce() -> T + Send + 'static) -> Receiver<T> {
+    fn on<T: Send + 'static>(
+        pool: &ThreadPool,
+        job: impl FnOnce() -> T + Send + 'static,
+    ) -> Receiver<T> {
         let (send, result) = channel();
         pool.run(Box::new(move || drop(send.send(job()))));
         result
@@ -85,14 +89,14 @@ mod tests {
 
     #[test]
     fn a_panic_fails_only_its_own_job() {
-        let pool = Pool::new("test", NonZeroUsize::MIN, Priority::Normal);
+        let pool = ThreadPool::new("test", NonZeroUsize::MIN, Priority::Normal);
         assert!(on::<()>(&pool, || panic!("on purpose")).recv().is_err());
         assert_eq!(on(&pool, || 7).recv(), Ok(7));
     }
 
     #[test]
     fn jobs_run_side_by_side_on_no_more_threads_than_given() {
-        let pool = Pool::new("test", NonZeroUsize::new(2).unwrap(), Priority::Normal);
+        let pool = ThreadPool::new("test", NonZeroUsize::new(2).unwrap(), Priority::Normal);
         let pair = Arc::new(Barrier::new(2));
         let meet = |pair: Arc<Barrier>| on(&pool, move || (pair.wait(), thread::current().id()).1);
         let results: Vec<_> = std::iter::repeat_n(pair, 20).map(meet).collect();
@@ -110,7 +114,7 @@ mod tests {
             thread_priority::thread_schedule_policy_param(thread).unwrap().0
         };
         let before = policy();
-        let pool = Pool::new("test", NonZeroUsize::MIN, Priority::Lowest);
+        let pool = ThreadPool::new("test", NonZeroUsize::MIN, Priority::Lowest);
         assert_eq!(on(&pool, policy).recv(), Ok(Normal(Idle)));
         assert_eq!(policy(), before);
     }

@@ -13,15 +13,15 @@ use http::Uri;
 use http::request::Parts;
 use http::uri::PathAndQuery;
 
-/// What the types of a service and of its request body tell of its place. Routers other than the
-/// one version of axum that this crate names can be known by no other means.
+/// Whether the wrapped service is an axum router or one route of it, judged by the name of its
+/// type. That also works for versions of axum other than the one that this crate depends on.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Wrapped {
+pub(super) struct ServiceKind {
     is_router: bool,
     is_route: bool,
 }
 
-impl Wrapped {
+impl ServiceKind {
     pub(super) fn of<S>() -> Self {
         let name = type_name::<S>();
         Self {
@@ -42,16 +42,17 @@ pub(super) struct Routing {
 
 impl Routing {
     /// Gives `request` the URL that its client asked for, and the [`Placement`] that a hit needs.
-    pub(super) fn undo<B: 'static>(request: &mut Parts, wrapped: Wrapped) -> Self {
-        let mut routing = Self { local: None, keeps_query: true, is_one_route: wrapped.is_route };
+    pub(super) fn restore_client_url<B: 'static>(request: &mut Parts, kind: ServiceKind) -> Self {
+        let mut routing = Self { local: None, keeps_query: true, is_one_route: kind.is_route };
         let Some(OriginalUri(original)) = request.extensions.get() else {
-            // Every router leaves an extension on a request, though we cannot read this one's.
-            if !request.extensions.is_empty() && is_from_another_axum::<B>(wrapped) {
+            // Another version of axum leaves an `OriginalUri` too, but of a type that we cannot
+            // name. A request with no extensions at all has passed no router.
+            if !request.extensions.is_empty() && is_from_another_axum::<B>(kind) {
                 request.extensions.insert(Placement::Unknown);
             }
             return routing;
         };
-        routing.is_one_route |= !wrapped.is_router;
+        routing.is_one_route |= !kind.is_router;
         let asked = original.path_and_query().filter(|_| !same_target(original, &request.uri));
         let Some(client_uri) = asked.and_then(|target| with_target(&request.uri, target.clone()))
         else {
@@ -67,17 +68,19 @@ impl Routing {
         Self { local: Some(local), is_one_route: true, ..routing }
     }
 
-    /// Adds the placement that matters only on a miss, which spares a hit the allocation.
-    pub(super) fn mark(&self, request: &mut Parts) {
+    /// Tells the core if the service is a single route. Only a miss needs that, so it is a separate
+    /// step, which spares a hit the allocation.
+    pub(super) fn mark_route(&self, request: &mut Parts) {
         if self.is_one_route {
             request.extensions.get_or_insert(Placement::Route);
         }
     }
 
-    /// Makes a request from the cache fit for the service.
-    pub(super) fn redo(&self, request: &mut Parts) {
+    /// Gives a request from the core the URL that the router had made for the service.
+    pub(super) fn restore_router_url(&self, request: &mut Parts) {
         request.extensions.remove::<Placement>();
-        // The cache may have stripped parameters, which must not reach a handler this way either.
+        // The cache may have stripped query parameters, which a handler must not find in
+        // `OriginalUri` either.
         if let Some(OriginalUri(original)) = request.extensions.get_mut() {
             original.clone_from(&request.uri);
         }
@@ -99,10 +102,10 @@ fn without_nest_prefix(request: &Parts) -> &str {
     path.match_indices('/').nth(stripped).map_or("/", |(start, _)| &path[start..])
 }
 
-fn is_from_another_axum<B: 'static>(wrapped: Wrapped) -> bool {
+fn is_from_another_axum<B: 'static>(kind: ServiceKind) -> bool {
     static WARNED: Once = Once::new();
     let is_other = TypeId::of::<B>() != TypeId::of::<axum::body::Body>()
-        && (wrapped.is_route || type_name::<B>().starts_with("axum_core::"));
+        && (kind.is_route || type_name::<B>().starts_with("axum_core::"));
     if is_other {
         WARNED.call_once(|| {
             tracing::warn!(

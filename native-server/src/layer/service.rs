@@ -12,8 +12,8 @@ use hotpress_core::{Body, BoxError, Origin, Peer, Proxy};
 use http::{Request, Response};
 use tower_service::Service;
 
-use super::inner::{Inner, Outcome};
-use super::route::{Routing, Wrapped};
+use super::origin::{Outcome, ServiceOrigin};
+use super::route::{Routing, ServiceKind};
 use crate::host;
 use crate::response::{ResponseFuture, omit_body};
 
@@ -28,12 +28,12 @@ use crate::response::{ResponseFuture, omit_body};
 pub struct Pressed<S> {
     proxy: Proxy,
     inner: S,
-    wrapped: Wrapped,
+    kind: ServiceKind,
 }
 
 impl<S> Pressed<S> {
     pub(super) fn new(proxy: Proxy, inner: S) -> Self {
-        Self { proxy, inner, wrapped: Wrapped::of::<S>() }
+        Self { proxy, inner, kind: ServiceKind::of::<S>() }
     }
 }
 
@@ -56,7 +56,7 @@ where
 
     fn call(&mut self, request: Request<RequestBody>) -> Self::Future {
         let (mut parts, body) = request.into_parts();
-        let routing = Routing::undo::<RequestBody>(&mut parts, self.wrapped);
+        let routing = Routing::restore_client_url::<RequestBody>(&mut parts, self.kind);
         if !has_undeclared_body(&parts, &body)
             && let Some(response) = self.proxy.hit(&parts, Peer::default(), host::shared())
         {
@@ -67,14 +67,16 @@ where
         let (service, proxy) = (mem::replace(&mut self.inner, unpolled), self.proxy.clone());
         ResponseFuture::miss(async move {
             let method = parts.method.clone();
-            let (inner, request) = Inner::new(service, Request::from_parts(parts, body), routing);
+            let (inner, request) =
+                ServiceOrigin::new(service, Request::from_parts(parts, body), routing);
             let origin: Arc<dyn Origin> = Arc::new(inner.clone());
             let response = proxy.respond(request, Peer::default(), host::shared(), &origin);
             let response = AssertUnwindSafe(response).catch_unwind().await;
             let Outcome { error, panic, extensions } = inner.take_outcome();
             let mut response = match (response, panic, error) {
                 (Err(unwound), panic, _) => resume_unwind(panic.unwrap_or(unwound)),
-                // A stale response has stood in, or the page has done without an include.
+                // Despite any failure, the core found an answer: a stale response, or a page
+                // without one of its includes.
                 (Ok(response), ..) if !response.status().is_server_error() => response,
                 (Ok(_), Some(panic), _) => resume_unwind(panic),
                 (Ok(_), None, Some(error)) => return Err(error),

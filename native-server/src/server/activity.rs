@@ -4,13 +4,13 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
-/// Written as a connection works, nearly always by its one thread.
+/// Counters and flags that a connection's task writes and its watchdog reads.
 #[derive(Default)]
 pub(super) struct Activity {
     multiplexed: AtomicBool,
-    unwatched: AtomicBool,
+    http_ended: AtomicBool,
     requests: AtomicUsize,
-    /// Moves whenever bytes of a response or an upload do.
+    /// Goes up whenever bytes of a response are sent or bytes of an upload arrive.
     progress: AtomicUsize,
     /// Bytes have come that are not yet part of a request.
     receiving: AtomicBool,
@@ -18,20 +18,21 @@ pub(super) struct Activity {
     had_upload: AtomicBool,
     write_blocked: AtomicBool,
     /// The client speaks HTTP/1.0, where closing the connection can be what ends a body.
-    unframed: AtomicBool,
+    is_http_10: AtomicBool,
     body_failed: AtomicBool,
-    /// The number of [`Hold`]s of each kind.
-    holds: [AtomicUsize; 2],
+    /// The number of [`WaitGuard`]s of each kind.
+    waits: [AtomicUsize; 2],
 }
 
-/// What a connection waits for. It has stood still for as long as this compares equal.
+/// What a connection waits for. The counters make two values differ if there was progress between
+/// them, so the watchdog times how long the value stays equal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Phase {
     /// The rest of a request's head, or the first request.
     Head { requests: usize },
     /// The client, to take more of a response or send more of an upload.
     Transfer { progress: usize },
-    /// The app, which keeps its own time.
+    /// The app, which has timeouts of its own.
     Working,
     /// Another request.
     Idle { requests: usize, progress: usize },
@@ -44,7 +45,7 @@ pub(super) enum WaitingFor {
 }
 
 /// Marks the connection as waiting for something, until it is dropped.
-pub(super) struct Hold {
+pub(super) struct WaitGuard {
     activity: Arc<Activity>,
     kind: WaitingFor,
 }
@@ -52,12 +53,12 @@ pub(super) struct Hold {
 impl Activity {
     pub(super) fn phase(&self) -> Phase {
         let (requests, progress) = (self.requests.load(Relaxed), self.progress.load(Relaxed));
-        let held = |kind: WaitingFor| self.holds[kind as usize].load(Relaxed) > 0;
+        let awaits = |kind: WaitingFor| self.waits[kind as usize].load(Relaxed) > 0;
         if requests == 0 {
             Phase::Head { requests }
-        } else if self.write_blocked.load(Relaxed) || held(WaitingFor::Client) {
+        } else if self.write_blocked.load(Relaxed) || awaits(WaitingFor::Client) {
             Phase::Transfer { progress }
-        } else if held(WaitingFor::App) {
+        } else if awaits(WaitingFor::App) {
             Phase::Working
         } else if self.receiving.load(Relaxed) && !self.is_multiplexed() {
             Phase::Head { requests }
@@ -66,9 +67,9 @@ impl Activity {
         }
     }
 
-    pub(super) fn hold(self: &Arc<Self>, kind: WaitingFor) -> Hold {
-        self.holds[kind as usize].fetch_add(1, Relaxed);
-        Hold { activity: self.clone(), kind }
+    pub(super) fn wait_for(self: &Arc<Self>, kind: WaitingFor) -> WaitGuard {
+        self.waits[kind as usize].fetch_add(1, Relaxed);
+        WaitGuard { activity: self.clone(), kind }
     }
 
     /// HTTP/2 has traffic of its own, such as pings, so bytes on its socket are not progress.
@@ -81,13 +82,13 @@ impl Activity {
     }
 
     /// HTTP is over. If the socket lives on, it has been upgraded and has no watchdog.
-    pub(super) fn set_unwatched(&self) {
-        self.unwatched.store(true, Relaxed);
+    pub(super) fn set_http_ended(&self) {
+        self.http_ended.store(true, Relaxed);
     }
 
     /// Whether more bytes may be on their way from an HTTP client.
     pub(super) fn may_receive_more(&self) -> bool {
-        !self.unwatched.load(Relaxed)
+        !self.http_ended.load(Relaxed)
             && (self.receiving.load(Relaxed) || self.had_upload.load(Relaxed))
     }
 
@@ -99,17 +100,18 @@ impl Activity {
         }
     }
 
-    pub(super) fn set_unframed(&self) {
-        self.unframed.store(true, Relaxed);
+    pub(super) fn set_http_10(&self) {
+        self.is_http_10.store(true, Relaxed);
     }
 
     pub(super) fn note_failed_body(&self) {
         self.body_failed.store(true, Relaxed);
     }
 
-    /// Whether an orderly close would pass a body that was cut short off as whole.
+    /// Whether to close with a TCP reset. An HTTP/1.0 client would take an orderly close for the
+    /// end of a body that in fact failed.
     pub(super) fn needs_reset(&self) -> bool {
-        self.body_failed.load(Relaxed) && self.unframed.load(Relaxed)
+        self.body_failed.load(Relaxed) && self.is_http_10.load(Relaxed)
     }
 
     pub(super) fn note_read(&self) {
@@ -134,19 +136,20 @@ impl Activity {
     }
 }
 
-/// Only a change matters, not the count, so this can do without a locked instruction.
+/// Adds one, without the cost of an atomic addition. A race may lose a count, but readers only look
+/// for a change.
 fn step(counter: &AtomicUsize) {
     counter.store(counter.load(Relaxed).wrapping_add(1), Relaxed);
 }
 
-impl Hold {
+impl WaitGuard {
     pub(super) fn activity(&self) -> &Arc<Activity> {
         &self.activity
     }
 }
 
-impl Drop for Hold {
+impl Drop for WaitGuard {
     fn drop(&mut self) {
-        self.activity.holds[self.kind as usize].fetch_sub(1, Relaxed);
+        self.activity.waits[self.kind as usize].fetch_sub(1, Relaxed);
     }
 }

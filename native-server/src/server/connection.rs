@@ -17,7 +17,7 @@ use tokio_rustls::TlsAcceptor;
 use super::activity::Activity;
 use super::corked::Corked;
 use super::service::ConnectionService;
-use super::shutdown::Stopping;
+use super::shutdown::ShutdownSignal;
 use super::socket::Socket;
 use super::{CurrentApp, Limits, watchdog};
 
@@ -67,19 +67,20 @@ impl Server {
         self: Arc<Self>,
         stream: std::net::TcpStream,
         client: IpAddr,
-        place: OwnedSemaphorePermit,
-        stopping: Stopping,
+        permit: OwnedSemaphorePermit,
+        stopping: ShutdownSignal,
     ) {
         let Ok(stream) = TcpStream::from_std(stream) else { return };
         let _ = stream.set_nodelay(true);
         let activity = Arc::new(Activity::default());
-        let socket = Socket::new(stream, activity.clone(), place);
+        let socket = Socket::new(stream, activity.clone(), permit);
         let peer = Peer::new(Some(client.to_canonical()), self.is_secure());
         let service = ConnectionService::new(self.app.clone(), peer, activity.clone());
 
         let timeouts = self.limits.timeouts;
         let (close, closing) = oneshot::channel();
-        // Two kinds of task, so that a plain connection has no room set aside for TLS.
+        // Separate futures, so that a plain connection's task does not allocate space for TLS
+        // state.
         let mut task = match self.tls.clone() {
             Some(tls) => tokio::spawn(self.secure(tls, socket, service, closing)),
             None => tokio::spawn(self.plain(socket, service, closing)),
@@ -102,7 +103,7 @@ impl Server {
         closing: Closing,
     ) -> Result<(), BoxError> {
         let is_http2 = starts_with_preface(socket.stream()).await?;
-        Ok(self.speak(socket, is_http2, service, closing).await?)
+        Ok(self.serve_http(socket, is_http2, service, closing).await?)
     }
 
     async fn secure(
@@ -114,10 +115,10 @@ impl Server {
     ) -> Result<(), BoxError> {
         let stream = tls.accept_with(socket, |tls| tls.set_buffer_limit(Some(SEND_BUFFER))).await?;
         let is_http2 = stream.get_ref().1.alpn_protocol() == Some(b"h2");
-        Ok(self.speak(stream, is_http2, service, closing).await?)
+        Ok(self.serve_http(stream, is_http2, service, closing).await?)
     }
 
-    async fn speak(
+    async fn serve_http(
         &self,
         stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
         is_http2: bool,
@@ -137,7 +138,7 @@ impl Server {
             http1.half_close(half_close).serve_connection(stream, service).with_upgrades()
         });
         let outcome = drive(connection, closing, |connection| connection.graceful_shutdown()).await;
-        activity.set_unwatched();
+        activity.set_http_ended();
         outcome
     }
 }
@@ -164,7 +165,7 @@ async fn starts_with_preface(stream: &TcpStream) -> io::Result<bool> {
         if len == 0 || len == START.len() || !START.starts_with(&start[..len]) {
             return Ok(&start == START);
         }
-        // Peeking cannot wait for more than is already there.
+        // `peek` returns at once while any byte is unread, so sleep until more may have come.
         tokio::time::sleep(Duration::from_millis(20)).await;
     }
 }

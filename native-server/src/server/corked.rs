@@ -1,8 +1,8 @@
 //! Gathers the frames of an HTTP/2 connection into few writes.
 //!
 //! h2 flushes after each DATA frame, which would cost every response a system call and a TLS record
-//! of its own. Here a flush is put off until the connection's next turn, when it has written all
-//! that it had ready. Each of h2's turns begins with a read, so that is where the bytes leave.
+//! of its own. Here a flush only wakes the connection's task, and h2 goes on writing what it has
+//! ready into a buffer. h2 begins each poll with a read, so `poll_read` is what sends the buffer.
 
 use std::io::{self, ErrorKind, IoSlice};
 use std::mem;

@@ -10,17 +10,17 @@ use socket2::{SockRef, TcpKeepalive};
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::sync::Semaphore;
 
-use super::shutdown::Stopping;
+use super::shutdown::ShutdownSignal;
 use super::{Server, Workers};
 
 const FIRST_UNPRIVILEGED_PORT: u16 = 1024;
 const BACKLOG: u32 = 4096;
 const KEEPALIVE: Duration = Duration::from_secs(60);
-/// The kernel would otherwise queue megabytes, and a slow reader would seem stalled until it had
-/// taken a good part of them.
+/// The most unsent bytes that the kernel queues for a connection. By default it is megabytes, and a
+/// slow reader would seem stalled until it had taken a good part of them.
 #[cfg(target_os = "linux")]
 const MAX_UNSENT: u32 = 256 << 10;
-/// The wait for descriptors or memory to come free, when there were none to accept with.
+/// How long to wait after `accept` fails, usually for lack of descriptors or memory.
 const PAUSE: Duration = Duration::from_millis(50);
 const WARNING_INTERVAL: Duration = Duration::from_secs(10);
 
@@ -34,7 +34,7 @@ pub(crate) struct Listener {
 }
 
 impl Listener {
-    /// `flag` is the one that gave the address.
+    /// `flag` names the option that gave the address, for the advice in an error.
     pub(crate) fn bind(address: SocketAddr, flag: &str) -> Result<Self, String> {
         let bind = || -> io::Result<Self> {
             let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
@@ -81,21 +81,27 @@ impl Listener {
         mut self,
         server: Server,
         mut workers: Workers,
-        mut stopping: Stopping,
+        mut stopping: ShutdownSignal,
     ) {
         let server = Arc::new(server);
-        let places = Arc::new(Semaphore::new(server.limits.connections));
+        let permits = Arc::new(Semaphore::new(server.limits.connections));
         loop {
             let (stream, client) = tokio::select! {
                 accepted = self.accept() => accepted,
                 () = stopping.begun() => return,
             };
-            if let Ok(place) = places.clone().try_acquire_owned() {
-                workers.spawn(server.clone().connect(stream, client.ip(), place, stopping.clone()));
+            if let Ok(permit) = permits.clone().try_acquire_owned() {
+                workers.spawn(server.clone().connect(
+                    stream,
+                    client.ip(),
+                    permit,
+                    stopping.clone(),
+                ));
                 continue;
             }
             self.warn(format_args!("refusing connections: {} are open", server.limits.connections));
-            // A TLS client is just closed on: a handshake is the work that the limit is to spare.
+            // A TLS client gets no 503, which would take the handshake that the limit is there to
+            // avoid.
             if !server.is_secure() {
                 let _ = (&stream).write(BUSY);
                 let _ = stream.shutdown(std::net::Shutdown::Write);
@@ -131,7 +137,8 @@ pub(crate) fn raise_descriptor_limit(connections: usize) {
     let connections = connections as u64;
     let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
     let raise = |to| setrlimit(Resource::Nofile, Rlimit { current: to, maximum });
-    // macOS states no maximum, yet refuses to grant that. Ask it for a file for each connection.
+    // macOS reports an unlimited maximum but refuses to grant it. Then ask for a socket and a file
+    // for each connection.
     let ample = 2 * connections;
     if raise(maximum).is_err() && current.is_some_and(|current| current < ample) {
         let _ = raise(Some(ample));

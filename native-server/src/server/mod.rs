@@ -1,13 +1,18 @@
 //! An HTTP/1.1 and HTTP/2 server for an [`App`], with its limits.
 //!
-//! A [`Listener`] deals connections out to [`Workers`], and each stays on its thread. A connection
-//! is two tasks: one speaks HTTP and notes its activity in a few counters, and a watchdog looks at
-//! those now and then. So a request sets no timer and reads no clock for the sake of a timeout.
+//! [`Listener::serve`] accepts connections and deals them out to [`Workers`], and each stays on its
+//! thread. There the [`Server`] sets up TLS and hyper. hyper gives each request to the connection's
+//! `ConnectionService`, which tries [`App::hit`] and otherwise awaits [`App::respond`], and writes the
+//! response to a `Socket`. At the end, [`Shutdown::drain`] waits for the connections to finish.
+//!
+//! A connection is two tasks: one speaks HTTP and notes what it does in an `Activity`, and a watchdog
+//! reads that now and then. So a request sets no timer and reads no clock for the sake of a timeout.
 
 mod activity;
 mod connection;
 mod corked;
 mod listener;
+mod request_body;
 #[cfg(target_os = "linux")]
 mod sealed;
 mod service;
@@ -15,7 +20,6 @@ mod shutdown;
 mod socket;
 #[cfg(test)]
 mod tests;
-mod upload;
 mod watchdog;
 mod workers;
 

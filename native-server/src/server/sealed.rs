@@ -1,8 +1,9 @@
-//! Bodies in sealed memory files, which Linux sends without copying them.
+//! Bodies in sealed memory files (`memfd`), which Linux sends without copying them.
 //!
-//! Such a body is ordinary [`Bytes`] to the cache and to hyper. The socket knows it again by its
-//! address. A sealed file never changes, so pages that the kernel has yet to send stay right even
-//! after the body is dropped.
+//! [`seal`] maps such a file as ordinary [`Bytes`] for the cache and for hyper. When hyper writes them,
+//! [`SealedWrite::of`] finds the file from their address in memory, so that `sendfile` can be used. A
+//! sealed file never changes, so pages that the kernel has yet to send stay right even after the
+//! body is dropped.
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -19,10 +20,10 @@ use tokio::io::Interest;
 use tokio::net::TcpStream;
 
 const MAX_SEALED: u64 = 4096;
-/// Each takes a descriptor, and together they may take one in this many.
+/// Each sealed body keeps a file open. Together they may use the process's limit divided by this.
 const DESCRIPTOR_SHARE: u64 = 16;
 
-/// The file of each mapping, by the addresses at which the mapping ends and starts.
+/// For each mapping's end address, its start address and its file.
 static FILES: RwLock<BTreeMap<usize, (usize, Arc<File>)>> = RwLock::new(BTreeMap::new());
 
 struct Mapping(Mmap);
@@ -61,7 +62,8 @@ impl AsRef<[u8]> for Mapping {
 }
 
 impl Drop for Mapping {
-    /// Runs before the addresses are given up, so they never lead to a file that they are not.
+    /// Removes the entry before the memory is unmapped, so that a later allocation at these
+    /// addresses is never taken for this file.
     fn drop(&mut self) {
         let (_, end) = addresses(&self.0);
         let _closed_after_unlocking =
@@ -75,14 +77,14 @@ fn addresses(bytes: &[u8]) -> (usize, usize) {
 }
 
 /// A write that ends in part of a sealed body.
-pub(super) struct Transfer<'a> {
+pub(super) struct SealedWrite<'a> {
     head: &'a [IoSlice<'a>],
     file: Arc<File>,
     offset: u64,
     len: usize,
 }
 
-impl<'a> Transfer<'a> {
+impl<'a> SealedWrite<'a> {
     pub(super) fn of(slices: &'a [IoSlice<'a>]) -> Option<Self> {
         let (body, head) = slices.split_last().filter(|(body, _)| !body.is_empty())?;
         let (start, end) = addresses(body);
@@ -92,7 +94,8 @@ impl<'a> Transfer<'a> {
         Some(Self { head, file: Arc::clone(file), offset, len: body.len() })
     }
 
-    /// Sends some of it, as a write does: the head, or if there is none, the body.
+    /// Sends what the socket will take and returns its length: from `head`, or from the sealed body
+    /// if `head` is empty.
     pub(super) fn poll_send(
         &self,
         stream: &TcpStream,
@@ -111,7 +114,7 @@ impl<'a> Transfer<'a> {
         Ok(if self.head.iter().all(|slice| slice.is_empty()) {
             sendfile(stream, &self.file, Some(&mut self.offset.clone()), self.len)?
         } else {
-            // The head waits, to share a packet with the body.
+            // `MORE` has the kernel hold the head back, so that it shares a packet with the body.
             let flags = SendFlags::MORE | SendFlags::NOSIGNAL;
             sendmsg(stream, self.head, &mut SendAncillaryBuffer::default(), flags)?
         })
@@ -135,10 +138,10 @@ mod tests {
         assert_eq!(sealed, plain);
 
         let slices = [IoSlice::new(b"head"), IoSlice::new(&sealed[1000..8000])];
-        let send = |slices| Transfer::of(slices).unwrap().send(&server).unwrap();
+        let send = |slices| SealedWrite::of(slices).unwrap().send(&server).unwrap();
         assert_eq!([send(&slices), send(&slices[1..])], [4, 7000]);
-        assert!(Transfer::of(&[IoSlice::new(&plain)]).is_none());
-        let file = Arc::downgrade(&Transfer::of(&slices).unwrap().file);
+        assert!(SealedWrite::of(&[IoSlice::new(&plain)]).is_none());
+        let file = Arc::downgrade(&SealedWrite::of(&slices).unwrap().file);
         drop((sealed, server));
         assert_eq!(file.strong_count(), 0);
 

@@ -16,8 +16,8 @@ use hyper::body::Incoming;
 use hyper::service::Service;
 use tokio::sync::oneshot;
 
-use super::activity::{Activity, Hold, WaitingFor};
-use super::upload::Upload;
+use super::activity::{Activity, WaitGuard, WaitingFor};
+use super::request_body::RequestBody;
 use super::{App, CurrentApp};
 
 /// A stream waits for a chunk of this size to be sent before it makes the next, so that a slow
@@ -44,10 +44,10 @@ impl ConnectionService {
     }
 }
 
-type Answer = Result<Response<Download>, Infallible>;
+type Answer = Result<Response<ResponseBody>, Infallible>;
 
 impl Service<Request<Incoming>> for ConnectionService {
-    type Response = Response<Download>;
+    type Response = Response<ResponseBody>;
     type Error = Infallible;
     type Future = Either<Ready<Answer>, BoxFuture<'static, Answer>>;
 
@@ -62,41 +62,43 @@ impl Service<Request<Incoming>> for ConnectionService {
         let has_body = !body.is_end_stream();
         activity.note_request(has_body);
         if request.version == Version::HTTP_10 {
-            activity.set_unframed();
+            activity.set_http_10();
         }
         // Over HTTP/2, the head alone need not show that a body follows.
         if !has_body && let Some(response) = app.hit(&request, peer) {
-            return Either::Left(ready(Ok(response.map(|body| Download::new(body, activity)))));
+            return Either::Left(ready(Ok(response.map(|body| ResponseBody::new(body, activity)))));
         }
 
-        let body = if has_body { Body::new(Upload::new(body, activity)) } else { Body::empty() };
+        let body =
+            if has_body { Body::new(RequestBody::new(body, activity)) } else { Body::empty() };
         let response = Arc::clone(app).respond(Request::from_parts(request, body), peer);
-        let working = activity.hold(WaitingFor::App);
+        let working = activity.wait_for(WaitingFor::App);
         Either::Right(Box::pin(async move {
-            Ok(response.await.map(|body| Download::new(body, working.activity())))
+            Ok(response.await.map(|body| ResponseBody::new(body, working.activity())))
         }))
     }
 }
 
 /// The body of a response.
-pub(super) struct Download {
+pub(super) struct ResponseBody {
     body: Body,
-    /// `None` for whole bytes over HTTP/1.1, where the socket tells all there is to know.
-    working: Option<Hold>,
-    /// Ends when the last chunk has been sent.
+    /// Tells the watchdog that the response is unfinished. `None` for a body that is already in
+    /// memory over HTTP/1.1, where writes to the socket show its progress.
+    working: Option<WaitGuard>,
+    /// Completes when hyper drops the previous chunk, which it does once that is sent.
     last_sent: Option<oneshot::Receiver<()>>,
 }
 
-impl Download {
+impl ResponseBody {
     fn new(body: Body, activity: &Arc<Activity>) -> Self {
         let watched = body.as_bytes().is_none() || activity.is_multiplexed();
-        Self { body, working: watched.then(|| activity.hold(WaitingFor::App)), last_sent: None }
+        Self { body, working: watched.then(|| activity.wait_for(WaitingFor::App)), last_sent: None }
     }
 
     fn hand_over(&mut self, bytes: Bytes) -> Chunk {
-        let activity = self.working.as_ref().map(Hold::activity);
+        let activity = self.working.as_ref().map(WaitGuard::activity);
         let multiplexed = activity.filter(|activity| activity.is_multiplexed());
-        let unsent = multiplexed.map(|activity| activity.hold(WaitingFor::Client));
+        let unsent = multiplexed.map(|activity| activity.wait_for(WaitingFor::Client));
         let paced = bytes.len() >= PACED_CHUNK && !self.body.is_end_stream();
         let (sent, last_sent) = paced.then(oneshot::channel).unzip();
         self.last_sent = last_sent;
@@ -104,7 +106,7 @@ impl Download {
     }
 }
 
-impl http_body::Body for Download {
+impl http_body::Body for ResponseBody {
     type Data = Chunk;
     type Error = BoxError;
 
@@ -134,10 +136,10 @@ impl http_body::Body for Download {
 }
 
 /// Bytes handed to hyper. HTTP/2 flow control can hold them back while the socket looks idle, so
-/// there they report their own progress.
+/// over HTTP/2 a chunk itself tells the watchdog that it waits for the client, and when it moves.
 pub(super) struct Chunk {
     bytes: Bytes,
-    unsent: Option<Hold>,
+    unsent: Option<WaitGuard>,
     _sent: Option<oneshot::Sender<()>>,
 }
 

@@ -4,17 +4,18 @@ use tokio::sync::watch;
 
 pub(crate) struct Shutdown(watch::Sender<bool>);
 
-/// Held by whatever a [`Shutdown`] should wait for.
+/// Tells its holder when a [`Shutdown`] begins. The shutdown then waits until every clone is
+/// dropped.
 #[derive(Clone)]
-pub(crate) struct Stopping(watch::Receiver<bool>);
+pub(crate) struct ShutdownSignal(watch::Receiver<bool>);
 
 impl Shutdown {
     pub(crate) fn new() -> Self {
         Self(watch::Sender::new(false))
     }
 
-    pub(crate) fn watch(&self) -> Stopping {
-        Stopping(self.0.subscribe())
+    pub(crate) fn watch(&self) -> ShutdownSignal {
+        ShutdownSignal(self.0.subscribe())
     }
 
     pub(crate) async fn drain(self) {
@@ -23,7 +24,7 @@ impl Shutdown {
     }
 }
 
-impl Stopping {
+impl ShutdownSignal {
     pub(super) async fn begun(&mut self) {
         let _ = self.0.wait_for(|&stopping| stopping).await;
     }

@@ -26,17 +26,17 @@ pub(super) struct Socket {
     stream: TcpStream,
     activity: Arc<Activity>,
     shut_down: bool,
-    /// Its place among `--max-connections`, which an upgraded connection keeps.
-    _place: OwnedSemaphorePermit,
+    /// Counts towards the limit on connections until the socket closes, even after an upgrade.
+    _permit: OwnedSemaphorePermit,
 }
 
 impl Socket {
     pub(super) fn new(
         stream: TcpStream,
         activity: Arc<Activity>,
-        place: OwnedSemaphorePermit,
+        permit: OwnedSemaphorePermit,
     ) -> Self {
-        Self { stream, activity, shut_down: false, _place: place }
+        Self { stream, activity, shut_down: false, _permit: permit }
     }
 
     pub(super) fn stream(&self) -> &TcpStream {
@@ -48,10 +48,11 @@ impl Socket {
         context: &mut Context<'_>,
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        // A sandbox may refuse `sendfile`. If it is the connection that failed, the write says so.
+        // If `sendfile` fails, as in a sandbox that forbids it, fall back to an ordinary write.
+        // That also reports the error if the connection is broken.
         #[cfg(target_os = "linux")]
-        if let Some(transfer) = super::sealed::Transfer::of(slices)
-            && let Ok(sent) = ready!(transfer.poll_send(&self.stream, context))
+        if let Some(write) = super::sealed::SealedWrite::of(slices)
+            && let Ok(sent) = ready!(write.poll_send(&self.stream, context))
         {
             return Poll::Ready(Ok(sent));
         }

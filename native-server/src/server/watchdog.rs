@@ -6,12 +6,12 @@ use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep};
 
 use super::activity::{Activity, Phase};
-use super::shutdown::Stopping;
+use super::shutdown::ShutdownSignal;
 
-/// The time between looks at a connection, and so the most that a timeout is late by.
+/// The longest time between checks of a connection, and so the most that a timeout is late by.
 const MAX_TICK: Duration = Duration::from_secs(1);
-/// How long a connection that was told to close may take to say goodbye.
-const FAREWELL: Duration = Duration::from_secs(1);
+/// How long a connection with no request under way may take to close, once it is told to.
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Timeouts {
@@ -23,7 +23,7 @@ pub(crate) struct Timeouts {
 impl Timeouts {
     fn of(&self, phase: Phase, closing: bool) -> Duration {
         match phase {
-            Phase::Head { .. } | Phase::Idle { .. } if closing => FAREWELL,
+            Phase::Head { .. } | Phase::Idle { .. } if closing => CLOSE_TIMEOUT,
             Phase::Head { .. } => self.header,
             Phase::Idle { .. } => self.idle,
             Phase::Transfer { .. } => self.send,
@@ -37,7 +37,7 @@ impl Timeouts {
 pub(super) async fn expiry(
     activity: &Activity,
     timeouts: Timeouts,
-    mut stopping: Stopping,
+    mut stopping: ShutdownSignal,
     close: oneshot::Sender<()>,
 ) -> Phase {
     let tick = MAX_TICK.min(timeouts.header.min(timeouts.idle).min(timeouts.send) / 4);
@@ -121,9 +121,9 @@ mod tests {
     #[tokio::test(start_paused = true)]
     async fn a_stalled_client_is_cut_but_a_slow_one_or_a_slow_app_is_not() {
         let activity = after_a_request();
-        let _working = activity.hold(WaitingFor::App);
+        let _working = activity.wait_for(WaitingFor::App);
         assert_eq!(cut_at(&activity, |_| {}).await, None);
-        let _unsent = activity.hold(WaitingFor::Client);
+        let _unsent = activity.wait_for(WaitingFor::Client);
         assert_eq!(cut_at(&activity, Activity::note_progress).await, None);
         assert_eq!(cut_at(&activity, |_| {}).await, Some(30));
     }

@@ -15,7 +15,7 @@ pub(crate) fn runtime() -> io::Result<Runtime> {
         .build()
 }
 
-/// Never empty.
+/// The runtimes of the serving threads. There is at least one.
 pub(crate) struct Workers(Vec<Handle>);
 
 impl Workers {

@@ -18,10 +18,12 @@ use futures_util::future::BoxFuture;
 use hotpress_core::{Store, StoreKey};
 use tokio::sync::{Semaphore, oneshot};
 
-use crate::host::pool::{Pool, Priority};
+use crate::host::pool::{Priority, ThreadPool};
 
+/// The file that holds the total size of the entries, and that writers lock.
 const USAGE: &str = ".hotpress-usage";
-/// One name will do under the lock, and so the next write clears up after a crash.
+/// Where an entry is written before it is renamed. Writers take turns under a lock, so they can
+/// share this name, and the next write replaces what a crash left behind.
 const INCOMING: &str = ".hotpress-incoming";
 /// Files take whole blocks of about this size.
 const DISK_BLOCK: u64 = 4096;
@@ -29,8 +31,8 @@ const READERS: NonZeroUsize = NonZeroUsize::new(4).unwrap();
 
 pub(super) struct FolderStore {
     folder: Arc<Folder>,
-    readers: Arc<Threads>,
-    writer: Arc<Threads>,
+    readers: Arc<StoreThreads>,
+    writer: Arc<StoreThreads>,
 }
 
 struct Folder {
@@ -60,8 +62,8 @@ impl FolderStore {
             }
             _ => Ok(Self {
                 folder: Arc::new(folder),
-                readers: Threads::new(READERS),
-                writer: Threads::new(NonZeroUsize::MIN),
+                readers: StoreThreads::new(READERS),
+                writer: StoreThreads::new(NonZeroUsize::MIN),
             }),
         }
     }
@@ -88,7 +90,7 @@ fn read(path: &Path, limit: usize) -> io::Result<Bytes> {
     let len = file.metadata()?.len().min(limit as u64);
     let mut entry = Vec::with_capacity(len as usize);
     (&file).take(len).read_to_end(&mut entry)?;
-    // At worst, the entry leaves sooner than it deserves.
+    // Mark the entry as used. If that fails, it is merely evicted sooner.
     let _ = file.set_modified(SystemTime::now());
     Ok(entry.into())
 }
@@ -109,13 +111,15 @@ impl Folder {
                 self.make_room(name, |_| (self.size - self.size / 10).saturating_sub(needed))?;
             self.counted.store(true, Relaxed);
         }
-        // Counted first, so that a crash or a replaced entry errs towards an early recount.
+        // Update the total before writing. After a crash or a replaced entry it is then too high,
+        // which only brings the next recount forward.
         usage.write_all_at(&(total + needed).to_be_bytes(), 0)?;
         self.place(name, entry).or_else(|error| {
             if error.kind() != ErrorKind::StorageFull {
                 return Err(error);
             }
-            // The disk is smaller than the store may be.
+            // The disk filled up before the store reached its size limit. Free a tenth and try
+            // again.
             self.counted.store(false, Relaxed);
             self.make_room(name, |total| total - total / 10)?;
             self.place(name, entry)
@@ -141,8 +145,9 @@ impl Folder {
             .open(self.path.join(USAGE))
     }
 
-    /// Counts the entries, and removes the longest unused until their total is down to `target` of
-    /// it. That should leave some room, so that counting is rare. Other files are not touched.
+    /// Adds up the entries, and removes the least recently used until the sum is at most
+    /// `target(sum)`. Returns the new sum. The target should leave some room, so that this is rare.
+    /// `newcomer` names the entry about to be written. Files that are not entries are not touched.
     fn make_room(&self, newcomer: &str, target: impl Fn(u64) -> u64) -> io::Result<u64> {
         let for_block = StoreKey::from_name(newcomer).is_some_and(|key| key.is_block());
         let mut entries = Vec::new();
@@ -151,7 +156,8 @@ impl Folder {
             if let Some(key) = entry.file_name().to_str().and_then(StoreKey::from_name)
                 && let Some(file) = unless_missing(entry.metadata())?.filter(fs::Metadata::is_file)
             {
-                // A large file can be compressed again, and may not even fit. A dictionary cannot.
+                // To make room for a block of a large file, remove irreplaceable entries such as
+                // dictionaries last: the file can be compressed again, and may not even fit.
                 let spared = for_block && key.is_irreplaceable();
                 let name = key.as_str().to_owned();
                 entries.push(((spared, file.modified()?), on_disk(file.len()), name));
@@ -183,25 +189,25 @@ fn unless_missing<T>(result: io::Result<T>) -> io::Result<Option<T>> {
 }
 
 /// The store's own threads, so that a disk that hangs takes none from the site's files.
-struct Threads {
-    pool: Pool,
+struct StoreThreads {
+    pool: ThreadPool,
     /// Operations queue here and not in the pool, so that one that times out is dropped.
-    turns: Arc<Semaphore>,
+    permits: Arc<Semaphore>,
 }
 
-impl Threads {
+impl StoreThreads {
     fn new(count: NonZeroUsize) -> Arc<Self> {
-        let pool = Pool::new("hotpress-store", count, Priority::Normal);
-        Arc::new(Self { pool, turns: Arc::new(Semaphore::new(count.get())) })
+        let pool = ThreadPool::new("hotpress-store", count, Priority::Normal);
+        Arc::new(Self { pool, permits: Arc::new(Semaphore::new(count.get())) })
     }
 
     async fn run<T: Send + 'static>(
         self: Arc<Self>,
         operation: impl FnOnce() -> io::Result<T> + Send + 'static,
     ) -> io::Result<T> {
-        let turn = Arc::clone(&self.turns).acquire_owned().await.map_err(io::Error::other)?;
+        let permit = Arc::clone(&self.permits).acquire_owned().await.map_err(io::Error::other)?;
         let (send, outcome) = oneshot::channel();
-        self.pool.run(Box::new(move || drop((send.send(operation()), turn))));
+        self.pool.run(Box::new(move || drop((send.send(operation()), permit))));
         outcome.await.map_err(io::Error::other)?
     }
 }

@@ -1,4 +1,8 @@
-//! `--store`: the second tier, in a folder or in Redis.
+//! The core's [`Store`], a cache that outlives the process, in a folder or in Redis.
+//!
+//! [`StoreConfig::parse`] says which, and [`StoreConfig::open`] makes a [`FolderStore`] or a
+//! [`RedisStore`] for the core to get and put entries in. Redis also gives a [`PurgeChannel`], which
+//! carries purges between the replicas that share it.
 
 mod folder;
 mod purges;
@@ -11,22 +15,22 @@ use std::sync::Arc;
 use hotpress_core::{Engine, Store};
 
 use self::folder::FolderStore;
-pub(crate) use self::purges::Fleet;
+pub(crate) use self::purges::PurgeChannel;
 use self::redis::RedisStore;
 
 const REDIS_SCHEMES: [&str; 2] = ["redis", "rediss"];
 
 /// Where the store is.
 #[derive(Clone)]
-pub(crate) enum Location {
+pub(crate) enum StoreConfig {
     Folder { path: PathBuf, size: u64 },
     Redis(Arc<::redis::Client>),
 }
 
-/// A store, and the other replicas if it can reach them.
-pub(crate) type Opened = (Arc<dyn Store>, Option<Fleet>);
+/// A store, and with Redis the channel for purges.
+pub(crate) type Opened = (Arc<dyn Store>, Option<PurgeChannel>);
 
-impl Location {
+impl StoreConfig {
     /// An error never repeats `text`, which may hold a password.
     pub(crate) fn parse(text: &str, size: u64) -> Result<Self, &'static str> {
         let is_redis = |scheme: &str| REDIS_SCHEMES.contains(&&*scheme.to_ascii_lowercase());
@@ -63,8 +67,8 @@ impl Location {
             }
             Self::Redis(client) => {
                 let store = RedisStore::new(client);
-                let fleet = Fleet::join(store.clone(), engine.clone()).await;
-                Ok((Arc::new(store), Some(fleet)))
+                let purge_channel = PurgeChannel::join(store.clone(), engine.clone()).await;
+                Ok((Arc::new(store), Some(purge_channel)))
             }
         }
     }
@@ -78,7 +82,7 @@ fn is_public(store: &Path, served: &Path) -> bool {
     store.strip_prefix(served).is_ok_and(|inside| !inside.iter().any(is_hidden))
 }
 
-impl fmt::Debug for Location {
+impl fmt::Debug for StoreConfig {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Folder { path, size } => write!(formatter, "{size} bytes in {}", path.display()),

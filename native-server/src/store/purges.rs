@@ -10,21 +10,22 @@ use hotpress_core::{BoxError, Engine, Purge};
 use redis::aio::PubSub;
 use tokio::time::{sleep, timeout};
 
-use super::redis::{PATIENCE, RedisStore, without_arguments};
+use super::redis::{RedisStore, TIMEOUT, without_arguments};
 
 /// How long a subscription may be silent before it is asked whether it is alive.
 const PING_INTERVAL: Duration = Duration::from_secs(5);
 const RECONNECT_INTERVAL: Duration = Duration::from_secs(1);
 
-/// The replicas that share a Redis database. A message is its sender's name, a space and a purge.
+/// The pub/sub channel of the replicas that share a Redis database. A message is its sender's name,
+/// a space and a purge.
 #[derive(Clone)]
-pub(crate) struct Fleet {
+pub(crate) struct PurgeChannel {
     store: RedisStore,
     channel: Arc<str>,
     own_name: Arc<str>,
 }
 
-impl Fleet {
+impl PurgeChannel {
     /// Applies the others' purges to `engine` from now on. Returns after the first try to
     /// subscribe, so that a healthy replica misses none.
     pub(super) async fn join(store: RedisStore, engine: Engine) -> Self {
@@ -32,10 +33,10 @@ impl Fleet {
         let database = store.client.get_connection_info().redis_settings().db();
         let channel = format!("hotpress:purges:{database}").into();
         let own_name = format!("{:016x}", RandomState::new().hash_one(std::process::id())).into();
-        let fleet = Self { store, channel, own_name };
-        let first = fleet.subscribe().await;
-        tokio::spawn(fleet.clone().follow(first, engine));
-        fleet
+        let purge_channel = Self { store, channel, own_name };
+        let first = purge_channel.subscribe().await;
+        tokio::spawn(purge_channel.clone().follow(first, engine));
+        purge_channel
     }
 
     /// Tells the other replicas of a purge.
@@ -56,7 +57,7 @@ impl Fleet {
             subscription.subscribe(&*self.channel).await?;
             Ok(subscription)
         };
-        timeout(PATIENCE, subscribe).await.or(Err("Redis does not answer"))?
+        timeout(TIMEOUT, subscribe).await.or(Err("Redis does not answer"))?
     }
 
     async fn follow(self, mut subscribed: Result<PubSub, BoxError>, engine: Engine) {
@@ -85,7 +86,7 @@ impl Fleet {
             match timeout(PING_INTERVAL, messages.next()).await {
                 Ok(Some(message)) => self.apply(message.get_payload_bytes(), engine),
                 Ok(None) => return "Redis closed the connection".into(),
-                Err(_) => match timeout(PATIENCE, commands.ping::<redis::Value>()).await {
+                Err(_) => match timeout(TIMEOUT, commands.ping::<redis::Value>()).await {
                     Ok(Ok(_)) => {}
                     Ok(Err(error)) => return error.into(),
                     Err(_) => return "Redis does not answer".into(),

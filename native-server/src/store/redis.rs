@@ -15,7 +15,7 @@ use tokio::time::timeout;
 /// How long an entry outlives its last use: 30 days.
 const EXPIRY_SECONDS: u64 = 30 * 24 * 3600;
 /// How long connecting, or a command, may take.
-pub(super) const PATIENCE: Duration = Duration::from_secs(5);
+pub(super) const TIMEOUT: Duration = Duration::from_secs(5);
 
 /// Clones share one connection, which is made when it is needed.
 ///
@@ -32,12 +32,14 @@ impl RedisStore {
         Self { client: Arc::clone(client), connection: Arc::default() }
     }
 
-    /// `commands` must be safe to repeat: it takes a failure to notice that a connection has died.
+    /// Runs `commands`, which must be safe to repeat: a dead connection shows only when they fail
+    /// on it, and they are then sent again on a new one.
     pub(super) async fn run<T: FromRedisValue + Send + 'static>(
         self,
         commands: Pipeline,
     ) -> io::Result<T> {
-        // A task, so that connecting can take longer than a request will wait.
+        // Spawned, so that a slow connection is still made after the request has stopped waiting
+        // for it.
         let task = tokio::spawn(async move {
             match self.attempt(&commands).await {
                 Err(error) if error.is_connection_dropped() => self.attempt(&commands).await,
@@ -48,9 +50,10 @@ impl RedisStore {
     }
 
     async fn attempt<T: FromRedisValue>(&self, commands: &Pipeline) -> RedisResult<T> {
-        let mut connection = timeout(PATIENCE, self.connect()).await.map_err(io::Error::from)??;
+        let mut connection = timeout(TIMEOUT, self.connect()).await.map_err(io::Error::from)??;
         let outcome = commands.query_async(&mut connection).await;
-        // Any error: after a failover, the old primary stays connected and refuses every write.
+        // Reconnect after any error: after a failover, the old primary stays connected but refuses
+        // writes.
         if outcome.is_err() {
             self.connection.lock().await.take();
         }
@@ -64,7 +67,7 @@ impl RedisStore {
         }
         let config = AsyncConnectionConfig::new()
             .set_connection_timeout(None)
-            .set_response_timeout(Some(PATIENCE));
+            .set_response_timeout(Some(TIMEOUT));
         let connection = self.client.get_multiplexed_async_connection_with_config(&config).await?;
         Ok(shared.insert(connection).clone())
     }
@@ -81,7 +84,8 @@ impl Store for RedisStore {
             if entry.is_empty() {
                 return Ok(None);
             }
-            // Apart, since this is a write, and a server that takes none can still be read.
+            // Renew the expiry separately, so that reads still work on a server that refuses
+            // writes.
             let mut renewal = redis::pipe();
             renewal.cmd("EXPIRE").arg(name).arg(EXPIRY_SECONDS).ignore();
             tokio::spawn(store.run::<()>(renewal));

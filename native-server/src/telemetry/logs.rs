@@ -18,7 +18,7 @@ use super::access_log::{AccessLog, TARGET};
 const QUEUED_LINES: usize = 4096;
 const FLUSH_TIMEOUT: Duration = Duration::from_secs(1);
 
-/// Dropping it writes out what is queued.
+/// Keeps the logging threads running. Dropping it writes out what is queued.
 pub(crate) struct Logs(Vec<WorkerGuard>);
 
 pub(crate) fn start(level: Level, access: Option<AccessLog>) -> Logs {
@@ -44,8 +44,9 @@ pub(crate) fn start(level: Level, access: Option<AccessLog>) -> Logs {
     });
     let events = events
         .with_filter(filter_fn(move |event| event.target() != TARGET && *event.level() <= level));
-    // A filter on a layer is asked anew at each use, while this one turns a call site off for good.
-    // Without it, h2's spans and trace events would take half the time of an HTTP/2 hit.
+    // The filters on single layers above run for every event, while this global one disables a call
+    // site for good. Without it, h2's spans and trace events would take half the time of an HTTP/2
+    // hit.
     let most = if access.is_some() { level.max(Level::INFO) } else { level };
     let wanted = filter_fn(move |site| site.is_event() && *site.level() <= most);
     let wanted = wanted.with_max_level_hint(most);

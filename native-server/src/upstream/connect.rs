@@ -62,7 +62,7 @@ impl Connector {
         let mut dialer = HttpConnector::new();
         dialer.set_nodelay(true);
         dialer.set_keepalive(Some(KEEPALIVE));
-        // It shares this time out among a name's addresses.
+        // The dialer divides this time among the addresses that a name resolves to.
         dialer.set_connect_timeout(Some(CONNECT_TIMEOUT));
         Ok(Self::Tcp(Box::new(Tcp { host, port, first, fallback, dialer, tls })))
     }
@@ -79,7 +79,7 @@ impl Connector {
         tcp.port == listener.port() && (ip == listener.ip() || on_every_address && ip.is_loopback())
     }
 
-    /// The origin's URL with TLS, if it could have one and has none.
+    /// The `https://` form of the origin's URL, if it is now reached over plain TCP.
     pub(super) fn as_https(&self) -> Option<String> {
         matches!(self, Self::Tcp(tcp) if tcp.tls.is_none()).then(|| format!("https://{self}"))
     }

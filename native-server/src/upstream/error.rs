@@ -46,7 +46,8 @@ impl ConnectError {
             (_, Some(ErrorKind::PermissionDenied)) => {
                 format!("this user has no permission to connect to {origin}")
             }
-            // Only the TLS handshake reads.
+            // Nothing is read while connecting except the TLS handshake, so that is what was cut
+            // short.
             (_, Some(ErrorKind::UnexpectedEof)) => {
                 format!("{origin} hung up during the TLS handshake; {}", use_plain_http(origin))
             }
@@ -55,7 +56,7 @@ impl ConnectError {
         Self { message, is_refusal }
     }
 
-    /// Whether the origin may only be restarting.
+    /// Whether the connection was refused, as it is while an origin restarts.
     pub(super) fn is_refusal(&self) -> bool {
         self.is_refusal
     }

@@ -16,49 +16,50 @@ use http::{HeaderValue, Request, StatusCode};
 use http_body::{Body as _, Frame, SizeHint};
 use tokio::sync::watch;
 
-/// Tells a held body whether it is wanted. The first word counts.
+/// Tells a [`GatedBody`] whether the origin wants it. Only the first decision counts.
 #[derive(Clone)]
-pub(super) struct GoAhead(watch::Sender<Option<bool>>);
+pub(super) struct ContinueGate(watch::Sender<Option<bool>>);
 
-impl GoAhead {
-    pub(super) fn settle(&self, wanted: bool) {
+impl ContinueGate {
+    pub(super) fn decide(&self, wanted: bool) {
         self.0.send_modify(|verdict| *verdict = verdict.or(Some(wanted)));
     }
 }
 
 /// If the client waits to be asked for its body, passes the question on and holds the body back.
-pub(super) fn hold_body(request: &mut Request<Body>) -> Option<GoAhead> {
+pub(super) fn hold_body(request: &mut Request<Body>) -> Option<ContinueGate> {
     let &ExpectContinue { timeout } = request.extensions().get()?;
     if request.body().is_end_stream() {
         return None;
     }
     let (verdict, mut heard) = watch::channel(None);
-    let go_ahead = GoAhead(verdict);
-    let on_continue = go_ahead.clone();
+    let gate = ContinueGate(verdict);
+    let on_continue = gate.clone();
     hyper::ext::on_informational(request, move |response| {
         if response.status() == StatusCode::CONTINUE {
-            on_continue.settle(true);
+            on_continue.decide(true);
         }
     });
     let hold = async move {
         let _ = tokio::time::timeout(timeout, heard.changed()).await;
-        // An error would end the connection, and with it the refusal that is being read.
+        // The origin refused the body, so never yield it. Failing instead would close the
+        // connection while the origin's response is still being read.
         if *heard.borrow() == Some(false) {
             std::future::pending::<()>().await;
         }
     };
     request.headers_mut().insert(EXPECT, HeaderValue::from_static("100-continue"));
     let body = mem::take(request.body_mut());
-    *request.body_mut() = Body::new(Held { hold: Some(Box::pin(hold)), body });
-    Some(go_ahead)
+    *request.body_mut() = Body::new(GatedBody { hold: Some(Box::pin(hold)), body });
+    Some(gate)
 }
 
-struct Held {
+struct GatedBody {
     hold: Option<BoxFuture<'static, ()>>,
     body: Body,
 }
 
-impl http_body::Body for Held {
+impl http_body::Body for GatedBody {
     type Data = Bytes;
     type Error = BoxError;
 

@@ -1,8 +1,9 @@
 //! The HTTP/1.1 client to one origin.
 //!
-//! [`Upstream`] is the core's [`Origin`]. For each request it takes a connection from the [`Pool`],
-//! or has the [`Connector`] open one. The response's body holds that connection, and gives it back
-//! when it is dropped. Waiting for an origin that restarts, and timing out, are left to the core.
+//! [`from_settings`] makes an [`Upstream`], which is the core's [`Origin`]. For each request it takes a
+//! connection from the [`ConnectionPool`], or has the [`Connector`] open one. The response's body
+//! holds that connection, and gives it back when it is dropped. Waiting for an origin that restarts,
+//! and timing out, are left to the core.
 
 mod connect;
 mod error;
@@ -25,7 +26,7 @@ use hyper_util::rt::TokioIo;
 
 pub(crate) use self::connect::Connector;
 use self::error::{ConnectError, io_kind};
-use self::pool::{Connection, Pool};
+use self::pool::{Connection, ConnectionPool};
 pub(crate) use self::setup::{describe, from_settings};
 
 /// Clones share their connections.
@@ -34,7 +35,7 @@ pub(crate) struct Upstream(Arc<Client>);
 
 struct Client {
     connector: Connector,
-    pool: Arc<Pool>,
+    pool: Arc<ConnectionPool>,
     /// Until it has answered once, the origin may not speak plain HTTP at all.
     has_answered: AtomicBool,
 }
@@ -94,7 +95,8 @@ impl Client {
             let is_new = kept.is_none();
             let mut connection = match kept.take() {
                 Some(connection) => connection,
-                // Boxed, so that a request on a kept connection has no room set aside for TLS.
+                // Boxed, so that the future of a request on a kept connection does not include the
+                // TLS handshake's state.
                 None => match Box::pin(self.connect()).await {
                     Ok(connection) => connection,
                     Err(error) if error.is_refusal() => {
@@ -104,12 +106,13 @@ impl Client {
                 },
             };
             let copy = repeatable.then(|| copy_of_head(&request));
-            let go_ahead = expect::hold_body(&mut request);
+            let gate = expect::hold_body(&mut request);
             let mut failure = match connection.sender.try_send_request(request).await {
                 Ok(response) => {
-                    // An origin may begin its answer, and only then read the body.
-                    if let Some(go_ahead) = go_ahead {
-                        go_ahead.settle(response.status().is_success());
+                    // An origin may send a successful head without `100 Continue`, and only then
+                    // read the body.
+                    if let Some(gate) = gate {
+                        gate.decide(response.status().is_success());
                     }
                     return Ok((response, connection));
                 }

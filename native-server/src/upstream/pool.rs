@@ -19,9 +19,11 @@ use tokio::time::Instant;
 use super::error::ConnectError;
 use super::transport::Transport;
 
-/// Under the five seconds of Node, uvicorn and Apache, so that few requests have to be repeated.
+/// Node, uvicorn and Apache close an idle connection after five seconds. Closing ours sooner means
+/// that few requests meet a closed one and have to be repeated.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(4);
-/// For a request that cannot be repeated: well under the two seconds of gunicorn.
+/// How long a connection may have been idle for a request that cannot be repeated. This is well
+/// under the two seconds after which gunicorn closes it.
 const SAFE_IDLE_TIME: Duration = Duration::from_millis(500);
 const MAX_IDLE_CONNECTIONS: usize = 256;
 /// The most that a connection buffers, and so the largest head of a response.
@@ -46,16 +48,16 @@ impl Connection {
 }
 
 #[derive(Default)]
-pub(super) struct Pool(Mutex<Idle>);
+pub(super) struct ConnectionPool(Mutex<Idle>);
 
 #[derive(Default)]
 struct Idle {
     /// Each with the time of its last use, oldest first.
     connections: VecDeque<(Connection, Instant)>,
-    is_swept: bool,
+    has_sweeper: bool,
 }
 
-impl Pool {
+impl ConnectionPool {
     /// The connection that this thread used last, unless the origin may be about to close it.
     pub(super) fn take(&self, repeatable: bool) -> Option<Connection> {
         let max_idle = if repeatable { IDLE_TIMEOUT } else { SAFE_IDLE_TIME };
@@ -68,7 +70,7 @@ impl Pool {
         connections.remove(at).map(|(connection, _)| connection)
     }
 
-    /// Makes the connection come back once `body` is done with.
+    /// Wraps `body` so that dropping it returns `connection` to the pool.
     pub(super) fn lend(
         self: &Arc<Self>,
         connection: Connection,
@@ -85,10 +87,10 @@ impl Pool {
         }
         idle.connections.push_back((connection, Instant::now()));
         // A body may be dropped on a thread that compresses, which has no runtime.
-        if !idle.is_swept
+        if !idle.has_sweeper
             && let Ok(runtime) = tokio::runtime::Handle::try_current()
         {
-            idle.is_swept = true;
+            idle.has_sweeper = true;
             runtime.spawn(Arc::clone(self).sweep());
         }
     }
@@ -102,7 +104,7 @@ impl Pool {
                 !connection.sender.is_closed() && since.elapsed() < IDLE_TIMEOUT
             });
             if idle.connections.is_empty() {
-                idle.is_swept = false;
+                idle.has_sweeper = false;
                 return;
             }
         }
@@ -117,7 +119,7 @@ impl Pool {
 pub(super) struct PooledBody {
     body: Incoming,
     connection: Option<Connection>,
-    pool: Arc<Pool>,
+    pool: Arc<ConnectionPool>,
     upload_refused: bool,
 }
 

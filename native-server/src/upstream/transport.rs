@@ -45,7 +45,8 @@ impl<S: AsyncRead + Unpin> AsyncRead for ReadsAfterReset<S> {
         let before = buffer.filled().len();
         ready!(Pin::new(&mut self.socket).poll_read(context, buffer))?;
         self.has_read |= buffer.filled().len() > before;
-        // The system reports a reset once, and it was the write that heard it.
+        // The system reports a reset only once, and a write has already swallowed it. With no
+        // answer read, report it here.
         if self.write_failed && !self.has_read {
             return Poll::Ready(Err(ErrorKind::ConnectionReset.into()));
         }

@@ -8,22 +8,23 @@ use bytes::Bytes;
 use http_body::{Frame, SizeHint};
 use hyper::body::Incoming;
 
-use super::activity::{Activity, Hold, WaitingFor};
+use super::activity::{Activity, WaitGuard, WaitingFor};
 
-pub(super) struct Upload {
+pub(super) struct RequestBody {
     body: Incoming,
     activity: Arc<Activity>,
-    /// Held only while more is wanted, since an origin that reads slowly is not the client's fault.
-    starved: Option<Hold>,
+    /// Set only while a read is waiting for the client. If the origin is slow to take the body, the
+    /// client must not be timed out.
+    starved: Option<WaitGuard>,
 }
 
-impl Upload {
+impl RequestBody {
     pub(super) fn new(body: Incoming, activity: &Arc<Activity>) -> Self {
         Self { body, activity: activity.clone(), starved: None }
     }
 }
 
-impl http_body::Body for Upload {
+impl http_body::Body for RequestBody {
     type Data = Bytes;
     type Error = hyper::Error;
 
@@ -35,7 +36,7 @@ impl http_body::Body for Upload {
         if frame.is_ready() {
             self.activity.note_upload();
         }
-        self.starved = frame.is_pending().then(|| self.activity.hold(WaitingFor::Client));
+        self.starved = frame.is_pending().then(|| self.activity.wait_for(WaitingFor::Client));
         frame
     }
 

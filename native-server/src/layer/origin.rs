@@ -20,9 +20,10 @@ use tracing::{Dispatch, Instrument, Span, dispatcher};
 
 use super::route::Routing;
 
-/// Carries around the core what belongs to one request and cannot be shared: its body, the
-/// service's error or panic, and the extensions of the response.
-pub(super) struct Inner<S, B, E>(Arc<Mutex<State<S, B, E>>>);
+/// The wrapped service, as the core's [`Origin`]. It keeps what belongs to this one request and
+/// must not pass through the cache: its body, the service's error or panic, and the extensions of
+/// the response.
+pub(super) struct ServiceOrigin<S, B, E>(Arc<Mutex<State<S, B, E>>>);
 
 struct State<S, B, E> {
     service: S,
@@ -48,17 +49,20 @@ impl<E> Default for Outcome<E> {
     }
 }
 
-impl<S, B: http_body::Body, E> Inner<S, B, E> {
-    /// Also gives the request to show the core, which has a stand-in for the body.
+impl<S, B: http_body::Body, E> ServiceOrigin<S, B, E> {
+    /// Also returns the request to give to the core, with a [`PlaceholderBody`] for its body.
     pub(super) fn new(service: S, request: Request<B>, routing: Routing) -> (Self, Request<Body>) {
         let (mut head, body) = request.into_parts();
-        routing.mark(&mut head);
-        let stand_in =
-            if body.is_end_stream() { Body::empty() } else { Body::new(StandIn(body.size_hint())) };
+        routing.mark_route(&mut head);
+        let placeholder = if body.is_end_stream() {
+            Body::empty()
+        } else {
+            Body::new(PlaceholderBody(body.size_hint()))
+        };
         let trace = (Span::current(), dispatcher::get_default(Dispatch::clone));
         let (uri, outcome) = (head.uri.clone(), Outcome::default());
         let state = State { service, body, routing, uri, trace, outcome };
-        (Self(Arc::new(Mutex::new(state))), Request::from_parts(head, stand_in))
+        (Self(Arc::new(Mutex::new(state))), Request::from_parts(head, placeholder))
     }
 
     pub(super) fn take_outcome(&self) -> Outcome<E> {
@@ -70,13 +74,13 @@ impl<S, B: http_body::Body, E> Inner<S, B, E> {
     }
 }
 
-impl<S, B, E> Clone for Inner<S, B, E> {
+impl<S, B, E> Clone for ServiceOrigin<S, B, E> {
     fn clone(&self) -> Self {
         Self(self.0.clone())
     }
 }
 
-impl<S, B, ResponseBody> Origin for Inner<S, B, S::Error>
+impl<S, B, ResponseBody> Origin for ServiceOrigin<S, B, S::Error>
 where
     S: Service<Request<B>, Response = Response<ResponseBody>> + Clone + Send + 'static,
     S::Future: Send,
@@ -92,11 +96,12 @@ where
         let mut state = self.state();
         let unpolled = state.service.clone();
         let mut service = mem::replace(&mut state.service, unpolled);
-        // Where the core sends no body, the client's must not shape a response that others get.
+        // The core drops the body from a request whose response may be shared. The service must not
+        // see the client's body then either.
         let (mut head, sent) = request.into_parts();
         let body = if sent.is_end_stream() { B::default() } else { mem::take(&mut state.body) };
         let is_own = head.uri.path() == state.uri.path();
-        state.routing.redo(&mut head);
+        state.routing.restore_router_url(&mut head);
         let call = async move {
             poll_fn(|context| service.poll_ready(context)).await?;
             service.call(Request::from_parts(head, body)).await
@@ -117,7 +122,8 @@ where
             }
             Err(panic) => {
                 inner.state().outcome.panic = Some(panic);
-                // Unwinding on ends the flight with no result, so each waiter calls for itself.
+                // Panicking again makes the core abandon this fetch, so each request that was
+                // waiting for it calls the service itself.
                 resume_unwind(Box::new("the inner service panicked"))
             }
         }))
@@ -125,9 +131,9 @@ where
 }
 
 /// Has the size of the request's body and none of its bytes. The core passes it on unread.
-struct StandIn(SizeHint);
+struct PlaceholderBody(SizeHint);
 
-impl http_body::Body for StandIn {
+impl http_body::Body for PlaceholderBody {
     type Data = Bytes;
     type Error = BoxError;
 
