@@ -1,4 +1,7 @@
 //! What the requests of one isolate share: the engine, and the source that it serves.
+//!
+//! [`answer`] finds or builds the isolate's [`App`] from its [`Vars`], and gives the request to the core
+//! with a [`WorkerHost`]. On a miss the core reads [`Assets`] or fetches from a [`FetchOrigin`].
 
 use std::cell::RefCell;
 use std::fmt::Display;
@@ -15,17 +18,18 @@ use worker::send::SendWrapper;
 use worker::{Env, console_error};
 
 use crate::assets::Assets;
-use crate::host::Isolate;
-use crate::invocation::{AFTERLIFE, Invocation};
+use crate::host::WorkerHost;
+use crate::invocation::{Invocation, TASK_GRACE};
 use crate::js::{self, inbound};
-use crate::origin::Internet;
+use crate::origin::FetchOrigin;
 use crate::store::EdgeStore;
 use crate::vars::Vars;
 
 /// Where the operator's pages are, once there is a token for them.
 const ADMIN_PREFIX: &str = "/.hotpress";
-/// A delayed purge is a task of its request, and must be done before that is cut off.
-const MAX_PURGE_DELAY: Duration = AFTERLIFE.saturating_sub(Duration::from_secs(3));
+/// A delayed purge runs as a task of the request that asked for it, so it must fire within
+/// [`TASK_GRACE`].
+const MAX_PURGE_DELAY: Duration = TASK_GRACE.saturating_sub(Duration::from_secs(3));
 
 thread_local! {
     static CURRENT: RefCell<Option<Rc<App>>> = const { RefCell::new(None) };
@@ -83,7 +87,7 @@ impl App {
     fn new(env: &Env) -> Result<Self, String> {
         let vars = Vars::of(env);
         let settings = vars.settings().map_err(|error| error.to_string())?;
-        Internet::check(&settings)?;
+        FetchOrigin::check(&settings)?;
         for warning in settings.warnings() {
             tracing::warn!("{warning}");
         }
@@ -107,7 +111,7 @@ impl App {
         invocation: &Invocation,
     ) -> Response<Body> {
         let host: Arc<dyn Host> =
-            Arc::new(Isolate { invocation: invocation.clone(), env: SendWrapper(env) });
+            Arc::new(WorkerHost { invocation: invocation.clone(), env: SendWrapper(env) });
         let (head, body) = request.into_parts();
         let Some(admin) = &self.admin else {
             return self.serve(head, body, &host, invocation).await;
@@ -140,7 +144,7 @@ impl App {
                 match proxy.hit(&head, peer, host) {
                     Some(response) => response,
                     None => {
-                        let origin: Arc<dyn Origin> = Arc::new(Internet(invocation.clone()));
+                        let origin: Arc<dyn Origin> = Arc::new(FetchOrigin(invocation.clone()));
                         proxy.respond(Request::from_parts(head, body), peer, host, &origin).await
                     }
                 }

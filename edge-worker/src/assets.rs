@@ -19,7 +19,7 @@ use worker::Env;
 use worker::send::{SendFuture, SendWrapper};
 
 use crate::js::body::stated_length;
-use crate::js::outbound::{Coding, Fetcher};
+use crate::js::outbound::{Decoding, Fetcher};
 use crate::js::property;
 
 /// The binding ignores the host, except to match rules that name one.
@@ -39,8 +39,8 @@ pub(crate) struct Assets(SendWrapper<Rc<Inner>>);
 
 struct Inner {
     env: Rc<RefCell<Env>>,
-    /// Where the binding states no length, a file has to be read to learn it. By path and ETag, as
-    /// a rule in `_headers` can give many files one ETag.
+    /// The lengths of files that had to be read to learn them, because the binding stated none. The
+    /// key is the path and the ETag, since a rule in `_headers` can give many files one ETag.
     lengths: RefCell<HashMap<(String, Vec<u8>), u64>>,
 }
 
@@ -51,16 +51,17 @@ impl Assets {
     }
 
     async fn ask(&self, method: Method, url_path: &str) -> io::Result<Response<Body>> {
-        // A HEAD has no ranges, but asking for one makes the binding leave out its default
-        // `Cache-Control`, which could not be told from a rule that says the same.
+        // `Range` means nothing on HEAD, but it makes the binding leave out its default
+        // `Cache-Control`. Any that remains then comes from a rule in `_headers`.
         let range = (method == Method::HEAD).then_some("bytes=0-");
         let request = Request::builder().method(method).uri(format!("{BASE}{url_path}"));
         let request =
             range.into_iter().fold(request, |request, range| request.header(RANGE, range));
         let binding = binding(&self.0.env.borrow()).map_err(io::Error::other)?;
         let request = request.body(JsValue::NULL).map_err(io::Error::other)?;
-        // The binding is a Worker, so it compresses a file for which a rule names a coding.
-        let response = binding.send(request, Coding::Undone).await?;
+        // If a rule in `_headers` sets `Content-Encoding`, the binding compresses the file. Have
+        // that undone, to get the file's own bytes.
+        let response = binding.send(request, Decoding::On).await?;
         match response.status() {
             status if status.is_server_error() || status == StatusCode::TOO_MANY_REQUESTS => {
                 Err(io::Error::other(format!("the assets binding answered {status}")))
@@ -82,7 +83,8 @@ impl Assets {
             None => self.measure(&url_path, version).await?,
         };
         let mut file = FileInfo::new(len, version);
-        // A rule in `_headers` can remove the ETag.
+        // Without an ETag, which a rule in `_headers` can remove, a change to the file would not
+        // show.
         file.settled = !version.is_empty();
         Ok(Some(file))
     }
@@ -131,10 +133,11 @@ impl Files for Assets {
         let (assets, url_path) = (self.clone(), url_path.to_owned());
         Box::pin(SendFuture::new(async move {
             let mut head = assets.ask(Method::HEAD, &url_path).await?;
-            // A redirect to the binding's own spelling of this path is nobody's rule.
-            let respelled = spell(&percent_decode_str(&url_path).collect::<Vec<_>>());
-            if head.headers().get(LOCATION).is_some_and(|location| *location == respelled) {
-                head = assets.ask(Method::HEAD, &respelled).await?;
+            // The binding redirects to its own percent-encoding of a path. That is not one of the
+            // site's rules, so ask again for that path.
+            let canonical = encode_path(&percent_decode_str(&url_path).collect::<Vec<_>>());
+            if head.headers().get(LOCATION).is_some_and(|location| *location == canonical) {
+                head = assets.ask(Method::HEAD, &canonical).await?;
             }
             Ok(Some(head.map(drop)))
         }))
@@ -181,9 +184,9 @@ fn url_path(path: &FilePath) -> String {
     };
     let segments = root.split('/').chain(path.relative.split('/'));
     let segments: Vec<_> = segments.filter(|segment| !matches!(*segment, "" | ".")).collect();
-    spell(format!("/{}", segments.join("/")).as_bytes())
+    encode_path(format!("/{}", segments.join("/")).as_bytes())
 }
 
-fn spell(path: &[u8]) -> String {
+fn encode_path(path: &[u8]) -> String {
     percent_encode(path, ESCAPED).to_string()
 }

@@ -18,19 +18,20 @@ use crate::invocation::Invocation;
 use crate::js::events::sleep;
 use crate::store::EdgeStore;
 
-/// The isolate, as one request may use it.
-pub(crate) struct Isolate {
+/// The host for one request. Tasks that the core starts belong to that request's [`Invocation`].
+pub(crate) struct WorkerHost {
     pub(crate) invocation: Invocation,
     pub(crate) env: SendWrapper<Env>,
 }
 
-impl Host for Isolate {
+impl Host for WorkerHost {
     fn now(&self) -> Timestamp {
         Timestamp::from_millis(Date::now() as u64)
     }
 
     fn compute(&self, urgency: Urgency, job: Box<dyn FnOnce() + Send>) {
-        // There is one thread. The most that other work can do is let the response leave first.
+        // A Worker has one thread, so a background job can only be put off until the response has
+        // left.
         match urgency {
             Urgency::Request => job(),
             _ => self.invocation.spawn(sleep(Duration::ZERO).map(|()| job())),
@@ -54,8 +55,9 @@ impl Host for Isolate {
     }
 }
 
-/// Awaits `signal` without giving it this task's waker, which would run the task inside the request
-/// that calls it. The runtime does carry a promise's continuation back to the request that made it.
+/// Awaits a `signal` that another request will fire. Waking this task directly would run it inside
+/// that other request, which the runtime forbids. So the waker only resolves a promise, whose
+/// continuation the runtime runs in the request that made it.
 async fn from_another_request(mut signal: Signal) {
     loop {
         let mut waker = Waker::noop().clone();
@@ -64,7 +66,8 @@ async fn from_another_request(mut signal: Signal) {
         if signal.poll_unpin(&mut Context::from_waker(&waker)).is_ready() {
             return;
         }
-        // Settled however the wait ends: a pending promise keeps its Rust callbacks allocated.
+        // Resolve the promise even if this future is dropped: while pending, it keeps its Rust
+        // callbacks allocated.
         let _settle = WakeOnDrop(waker);
         let _ = JsFuture::from(woken).await;
     }

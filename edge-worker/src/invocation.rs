@@ -1,7 +1,8 @@
-//! One request's tasks, and the two ways in which the runtime ends them without running `Drop`.
+//! The tasks of one request.
 //!
-//! A future that is abandoned keeps its memory, and its share of the engine's budget, for the life
-//! of the isolate.
+//! The runtime can end a task without running `Drop` in two ways: some time after its response is
+//! done, and when it exceeds its CPU time. A future that is abandoned so would keep its memory, and
+//! its share of the engine's budget, for the life of the isolate. This module guards against both.
 
 use std::cell::Cell;
 use std::future::poll_fn;
@@ -20,7 +21,7 @@ use worker::send::SendWrapper;
 use crate::js::events::{client_leaves, sleep};
 
 /// How long tasks go on once their client is answered or gone. The runtime allows 30 s.
-pub(crate) const AFTERLIFE: Duration = Duration::from_secs(28);
+pub(crate) const TASK_GRACE: Duration = Duration::from_secs(28);
 
 #[wasm_bindgen(module = "cloudflare:workers")]
 extern "C" {
@@ -48,7 +49,8 @@ struct Inner {
     request: web_sys::Request,
     /// Dropped when the response is complete.
     answering: Cell<Option<oneshot::Sender<()>>>,
-    /// Lazy, so that a hit sets no listener and no timer.
+    /// Completes [`TASK_GRACE`] after the client is answered or gone. It does nothing until polled,
+    /// so a hit sets no listener and no timer.
     cut_off: Shared<LocalBoxFuture<'static, ()>>,
 }
 
@@ -58,7 +60,7 @@ impl Invocation {
         let left = client_leaves(Clone::clone(request));
         let cut_off = async move {
             select(answered, pin!(left)).await;
-            sleep(AFTERLIFE).await;
+            sleep(TASK_GRACE).await;
         };
         Self(SendWrapper(Rc::new(Inner {
             request: Clone::clone(request),
@@ -72,7 +74,7 @@ impl Invocation {
         let cut_off = self.0.cut_off.clone();
         wait_until(&future_to_promise(async move {
             if let Either::Right(_) = select(pin!(resetting_if_halted(work)), cut_off).await {
-                tracing::warn!("unfinished work is given up {AFTERLIFE:?} after its request");
+                tracing::warn!("unfinished work is given up {TASK_GRACE:?} after its request");
             }
             Ok(JsValue::UNDEFINED)
         }));
@@ -92,7 +94,8 @@ impl Invocation {
 }
 
 /// A request that exceeds its CPU time is halted in the middle of a poll, and the isolate lives on
-/// with an executor that never runs again. So the module counts as broken while a poll lasts.
+/// with an executor that never runs again. So mark the module as broken during each poll: if the
+/// poll never returns, the mark stays and the next request gets a new instance.
 async fn resetting_if_halted(work: impl Future<Output = ()>) {
     let mark = |broken| MODULE.with(|state| state.iter().for_each(|it| it.set_broken(broken)));
     let mut work = pin!(work);

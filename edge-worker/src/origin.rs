@@ -8,13 +8,13 @@ use worker::js_sys::global;
 use worker::send::SendFuture;
 
 use crate::invocation::Invocation;
-use crate::js::outbound::{Coding, Fetcher};
+use crate::js::outbound::{Decoding, Fetcher};
 use crate::js::{self, body};
 
-/// Holds the request that uploads belong to.
-pub(crate) struct Internet(pub(crate) Invocation);
+/// The origin for one request. A streamed upload is pumped by a task of that request's invocation.
+pub(crate) struct FetchOrigin(pub(crate) Invocation);
 
-impl Internet {
+impl FetchOrigin {
     /// Refuses an origin that `fetch` cannot reach.
     pub(crate) fn check(settings: &Settings) -> Result<(), &'static str> {
         match settings.origin_socket() {
@@ -25,7 +25,7 @@ impl Internet {
     }
 }
 
-impl Origin for Internet {
+impl Origin for FetchOrigin {
     fn fetch(
         &self,
         request: Request<Body>,
@@ -42,7 +42,7 @@ impl Origin for Internet {
                 invocation.spawn(pump);
             }
             let request = Request::from_parts(head, body);
-            Ok(global().unchecked_into::<Fetcher>().send(request, Coding::Kept).await?)
+            Ok(global().unchecked_into::<Fetcher>().send(request, Decoding::Off).await?)
         }))
     }
 }

@@ -31,7 +31,7 @@ extern "C" {
     #[wasm_bindgen(method, js_name = match, catch)]
     fn find(this: &Cache, url: &str) -> Result<Promise, JsValue>;
     #[wasm_bindgen(method, catch)]
-    fn put(this: &Cache, url: &str, response: &Container) -> Result<Promise, JsValue>;
+    fn put(this: &Cache, url: &str, response: &BodyHolder) -> Result<Promise, JsValue>;
 
     /// A KV namespace or an R2 bucket.
     #[derive(Clone)]
@@ -45,18 +45,19 @@ extern "C" {
 
     /// A response or an R2 object.
     #[wasm_bindgen(js_name = Response)]
-    type Container;
+    type BodyHolder;
     #[wasm_bindgen(constructor, js_class = "Response", catch)]
-    fn new(body: &Uint8Array, options: &JsValue) -> Result<Container, JsValue>;
+    fn new(body: &Uint8Array, options: &JsValue) -> Result<BodyHolder, JsValue>;
     #[wasm_bindgen(method, js_name = arrayBuffer, catch)]
-    fn array_buffer(this: &Container) -> Result<Promise, JsValue>;
+    fn array_buffer(this: &BodyHolder) -> Result<Promise, JsValue>;
 }
 
-/// Holds the place for entries that cannot be made again. All others go to the Cache API.
-pub(crate) struct EdgeStore(SendWrapper<Place>);
+/// Holds the backend for irreplaceable entries, such as dictionaries. All others go to the Cache
+/// API.
+pub(crate) struct EdgeStore(SendWrapper<Backend>);
 
 #[derive(Clone)]
-enum Place {
+enum Backend {
     Cache,
     Kv(Binding),
     R2(Binding),
@@ -67,42 +68,43 @@ impl EdgeStore {
     pub(crate) fn of(env: &Env) -> Result<Option<Self>, String> {
         let Some(value) = property(env, SETTING) else { return Ok(None) };
         let has = |method| value.is_object() && property(&value, method).is_some();
-        let place = if has("getWithMetadata") {
-            Some(Place::Kv(value.unchecked_into()))
+        let backend = if has("getWithMetadata") {
+            Some(Backend::Kv(value.unchecked_into()))
         } else if has("createMultipartUpload") {
-            Some(Place::R2(value.unchecked_into()))
+            Some(Backend::R2(value.unchecked_into()))
         } else {
-            // The value is not repeated: it may be the native server's Redis URL.
+            // The error leaves the value out: it may be the native server's Redis URL, with a
+            // password.
             let wrong = |_| format!("{SETTING} must be true, false, or a KV or R2 binding");
             let text = vars::text(&value);
             (!text.trim().is_empty() && parse_switch(text.trim()).map_err(wrong)?)
-                .then_some(Place::Cache)
+                .then_some(Backend::Cache)
         };
-        Ok(place.map(SendWrapper).map(Self))
+        Ok(backend.map(SendWrapper).map(Self))
     }
 
-    fn place(&self, key: &StoreKey) -> Place {
-        if key.is_irreplaceable() { Place::clone(&self.0) } else { Place::Cache }
+    fn backend(&self, key: &StoreKey) -> Backend {
+        if key.is_irreplaceable() { Backend::clone(&self.0) } else { Backend::Cache }
     }
 }
 
 impl Store for EdgeStore {
     fn get(&self, key: &StoreKey, limit: usize) -> BoxFuture<'static, io::Result<Option<Bytes>>> {
-        boxed(self.place(key).get(key.clone(), limit))
+        boxed(self.backend(key).get(key.clone(), limit))
     }
 
     fn put(&self, key: &StoreKey, entry: Bytes) -> BoxFuture<'static, io::Result<()>> {
-        match self.place(key) {
+        match self.backend(key) {
             // KV's own refusal would count as a failure of the store, and pause all writing.
-            Place::Kv(_) if entry.len() > MAX_KV_VALUE => {
+            Backend::Kv(_) if entry.len() > MAX_KV_VALUE => {
                 Box::pin(ready(Err(io::ErrorKind::FileTooLarge.into())))
             }
-            place => boxed(place.put(key.clone(), Uint8Array::from(&entry[..]))),
+            backend => boxed(backend.put(key.clone(), Uint8Array::from(&entry[..]))),
         }
     }
 }
 
-impl Place {
+impl Backend {
     async fn get(self, key: StoreKey, limit: usize) -> Result<Option<Bytes>, JsValue> {
         let lookup = match &self {
             Self::Cache => cache().await?.find(&url(&key)),
@@ -114,7 +116,7 @@ impl Place {
             _ if found.is_null_or_undefined() => return Ok(None),
             Self::Kv(_) => found,
             Self::Cache | Self::R2(_) => {
-                JsFuture::from(found.unchecked_ref::<Container>().array_buffer()?).await?
+                JsFuture::from(found.unchecked_ref::<BodyHolder>().array_buffer()?).await?
             }
         };
         let limit = limit.try_into().unwrap_or(u32::MAX);
@@ -124,7 +126,7 @@ impl Place {
     async fn put(self, key: StoreKey, entry: Uint8Array) -> Result<(), JsValue> {
         let write = match self {
             Self::Cache => {
-                let response = Container::new(&entry, &JSON::parse(CACHE_OPTIONS)?)?;
+                let response = BodyHolder::new(&entry, &JSON::parse(CACHE_OPTIONS)?)?;
                 cache().await?.put(&url(&key), &response)
             }
             Self::Kv(binding) | Self::R2(binding) => binding.put(key.as_str(), &entry),
@@ -133,7 +135,7 @@ impl Place {
     }
 }
 
-/// A cache of our own, from which no request to the zone is ever answered.
+/// A named cache. Unlike the default one, Cloudflare never answers a visitor's request from it.
 async fn cache() -> Result<Cache, JsValue> {
     JsFuture::from(open_cache(CACHE_NAME)?).await.map(JsCast::unchecked_into)
 }

@@ -30,8 +30,8 @@ impl Vars {
     pub(crate) fn settings(&self) -> Result<Settings, SettingError> {
         Settings::from_variables(|name| {
             let given = self.0.get(name).cloned();
-            // A Worker has no background: the best level would stall the isolate, and overrun the
-            // free plan's CPU time.
+            // Compression at the best level is off by default. With no background thread it would
+            // stall the isolate, and overrun the CPU time of the free plan.
             given.or_else(|| (name == "HOTPRESS_MAX_BEST_SIZE").then(|| "0".into()))
         })
     }

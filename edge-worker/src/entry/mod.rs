@@ -1,4 +1,4 @@
-//! The ready-made Worker.
+//! The ready-made Worker: it sends logs to the console, and gives every request to [`crate::handle`].
 
 mod console;
 

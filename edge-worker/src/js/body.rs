@@ -52,8 +52,8 @@ pub(super) fn from_js(
     }))
 }
 
-/// Feeds a body into its stream. A stream that pulled from the body would never drop it after a
-/// client left.
+/// A future that writes a body into its JavaScript stream. If the stream pulled from the body
+/// instead, nothing would drop the body after a client left.
 pub(crate) type Pump = LocalBoxFuture<'static, ()>;
 
 /// `null`, an array of bytes or a stream, as the constructors of messages take them.

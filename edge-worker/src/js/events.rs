@@ -19,10 +19,10 @@ extern "C" {
 /// Completes after `duration`, or the 24 days that a timer can hold.
 pub(crate) async fn sleep(duration: Duration) {
     let millis = i32::try_from(duration.as_millis()).unwrap_or(i32::MAX);
-    let (ring, rung) = oneshot::channel();
-    let callback = Closure::once(move || ring.send(()).unwrap_or_default());
+    let (fire, fired) = oneshot::channel();
+    let callback = Closure::once(move || fire.send(()).unwrap_or_default());
     let _timer = Timer(set_timeout(callback.as_ref(), millis));
-    let _ = rung.await;
+    let _ = fired.await;
 }
 
 struct Timer(JsValue);
@@ -39,11 +39,11 @@ pub(crate) async fn client_leaves(request: web_sys::Request) {
     if signal.aborted() {
         return;
     }
-    let (ring, rung) = oneshot::channel();
-    let listener = Listener(signal, Closure::once(move || ring.send(()).unwrap_or_default()));
+    let (fire, fired) = oneshot::channel();
+    let listener = Listener(signal, Closure::once(move || fire.send(()).unwrap_or_default()));
     let _ =
         listener.0.add_event_listener_with_callback("abort", listener.1.as_ref().unchecked_ref());
-    let _ = rung.await;
+    let _ = fired.await;
 }
 
 struct Listener(AbortSignal, Closure<dyn FnMut()>);

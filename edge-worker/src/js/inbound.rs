@@ -38,7 +38,7 @@ pub(crate) fn peer(request: &Parts) -> Peer {
     Peer::new(address, request.uri.scheme() == Some(&Scheme::HTTPS))
 }
 
-/// Fails where the runtime is narrower than HTTP, as with a status above 599.
+/// Fails for a response that HTTP allows and the runtime does not, such as a status above 599.
 pub(crate) fn response(
     response: Response<Body>,
 ) -> Result<(web_sys::Response, Option<Pump>), JsValue> {
@@ -52,7 +52,8 @@ pub(crate) fn response(
         Some(Upgraded(socket)) => init.websocket(socket).map(|_| (JsValue::NULL, None))?,
         None => body::to_js(body, &head.headers)?,
     };
-    // The binding's name is narrower than the constructor, which takes any kind of body.
+    // web-sys names this binding for buffers, but the JavaScript constructor takes any kind of
+    // body.
     let body = Some(body.unchecked_ref());
     Ok((web_sys::Response::new_with_opt_buffer_source_and_init(body, &init)?, pump))
 }

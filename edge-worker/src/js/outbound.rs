@@ -26,11 +26,12 @@ extern "C" {
 #[derive(Clone)]
 pub(super) struct Upgraded(pub(super) SendWrapper<WebSocket>);
 
-/// What the runtime does about the Content-Encoding of a response. The header stays either way.
+/// Whether the runtime decodes a response's body by its `Content-Encoding`. The header stays either
+/// way.
 #[derive(Clone, Copy)]
-pub(crate) enum Coding {
-    Kept,
-    Undone,
+pub(crate) enum Decoding {
+    Off,
+    On,
 }
 
 impl Fetcher {
@@ -38,15 +39,15 @@ impl Fetcher {
     pub(crate) async fn send(
         &self,
         request: Request<JsValue>,
-        coding: Coding,
+        decoding: Decoding,
     ) -> io::Result<Response<Body>> {
-        self.exchange(request, coding).await.map_err(super::error)
+        self.exchange(request, decoding).await.map_err(super::error)
     }
 
     async fn exchange(
         &self,
         request: Request<JsValue>,
-        coding: Coding,
+        decoding: Decoding,
     ) -> Result<Response<Body>, JsValue> {
         let (head, body) = request.into_parts();
         let init = RequestInit::new();
@@ -54,7 +55,7 @@ impl Fetcher {
         init.set_headers(&headers::to_js(&head.headers)?.into());
         init.set_redirect(RequestRedirect::Manual);
         init.set_body(&body);
-        if let Coding::Kept = coding {
+        if let Decoding::Off = decoding {
             Reflect::set(&init, &"encodeResponseBody".into(), &"manual".into())?;
         }
 
