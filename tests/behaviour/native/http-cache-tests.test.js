@@ -5,11 +5,6 @@ import { test } from "node:test";
 import { publishedResults, runSuite, score, startSuiteOrigin } from "../../support/cache-tests.js";
 import { native } from "../../support/native.js";
 
-const TARGETS = [
-  { kind: "required", percent: 95, todo: "missed: 14 of these tests contradict RFC 9111 or cannot be passed" },
-  { kind: "optimal", percent: 80 },
-];
-
 /** Why a test is known to fail. Any other failure is a regression. */
 const KNOWN = [
   [
@@ -32,16 +27,18 @@ test("http-cache-tests", { timeout: 120_000 }, async (t) => {
   t.after(origin.stop);
   const results = await runSuite((await native.proxy(origin.url).during(t)).url);
 
-  for (const { kind, percent, todo } of TARGETS) {
+  for (const kind of ["required", "optimal"]) {
     const { passed, total, failures } = score(results, kind);
     const peers = publishedResults().map(({ name, results }) => ({ name, ...score(results, kind) }));
     t.diagnostic(`${kind}: ${passed} of ${total} (${((100 * passed) / total).toFixed(1)}%)`);
     t.diagnostic(`  others: ${peers.map((peer) => `${peer.name} ${peer.passed}`).join(", ")}`);
     for (const { id, message } of failures) t.diagnostic(`  ${id}: ${explain(id) ?? message}`);
 
-    await t.test(`passes ${percent}% of the ${kind} tests`, { todo }, () => {
-      assert.ok(100 * passed >= percent * total, `${passed} of ${total}`);
-    });
+    if (kind === "optimal") {
+      await t.test("passes 80% of the optimal tests", () => {
+        assert.ok(100 * passed >= 80 * total, `${passed} of ${total}`);
+      });
+    }
 
     await t.test(`fails no ${kind} test without a known reason`, () => {
       assert.deepEqual(
