@@ -1,7 +1,8 @@
 //! What the requests of one isolate share: the engine, and the source that it serves.
 //!
-//! [`answer`] finds or builds the isolate's [`App`] from its [`Vars`], and gives the request to the core
-//! with a [`WorkerHost`]. On a miss the core reads [`Assets`] or fetches from a [`FetchOrigin`].
+//! [`answer`] finds or builds the isolate's [`App`] from its [`Vars`], and gives the request to the
+//! core with a [`WorkerHost`]. On a miss the core reads [`Assets`] or fetches from a
+//! [`FetchOrigin`].
 
 use std::cell::RefCell;
 use std::fmt::Display;

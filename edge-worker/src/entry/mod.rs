@@ -1,4 +1,5 @@
-//! The ready-made Worker: it sends logs to the console, and gives every request to [`crate::handle`].
+//! The ready-made Worker: it sends logs to the console, and gives every request to
+//! [`crate::handle`].
 
 mod console;
 

@@ -1,8 +1,8 @@
 //! Conversions between the runtime's objects and the `http` types that the core speaks.
 //!
-//! [`inbound`] converts the client's request, and later the response to it. In between, [`outbound`]
-//! sends requests to the origin or the assets binding. Both use [`body`], whose `Pump` the caller must
-//! spawn for a streamed body to flow. [`events`] has timers and disconnects.
+//! [`inbound`] converts the client's request, and later the response to it. In between,
+//! [`outbound`] sends requests to the origin or the assets binding. Both use [`body`], whose `Pump`
+//! the caller must spawn for a streamed body to flow. [`events`] has timers and disconnects.
 
 pub(crate) mod body;
 pub(crate) mod events;

@@ -2,8 +2,8 @@
 //!
 //! [`run`] takes a [`Config`]. It starts the logs, loads the certificate and binds the listeners.
 //! [`prepare`] then opens the store and builds the [`App`] that answers requests: a [`SiteApp`] for
-//! a folder or a [`ProxyApp`] for an origin. The public listener serves that, and the admin listener
-//! an [`AdminApp`], until a signal comes and the connections have drained.
+//! a folder or a [`ProxyApp`] for an origin. The public listener serves that, and the admin
+//! listener an [`AdminApp`], until a signal comes and the connections have drained.
 
 mod admin;
 mod allocator;

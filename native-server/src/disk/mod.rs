@@ -1,9 +1,9 @@
 //! The core's [`Files`] on a Unix file system.
 //!
-//! [`Disk`] turns each of the core's paths into a [`RootedPath`], which opens a file without leaving
-//! its root. The core first calls `stat`, which runs in a `batch` with others and notes the file's
-//! `version`. It then calls `read`, which streams that version and fails if the file has changed.
-//! Both run on tokio's blocking pool.
+//! [`Disk`] turns each of the core's paths into a [`RootedPath`], which opens a file without
+//! leaving its root. The core first calls `stat`, which runs in a `batch` with others and notes the
+//! file's `version`. It then calls `read`, which streams that version and fails if the file has
+//! changed. Both run on tokio's blocking pool.
 
 mod batch;
 mod beneath;

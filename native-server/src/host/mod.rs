@@ -1,8 +1,8 @@
 //! The core's [`Host`] on tokio: its clock, its tasks and the threads that compress.
 //!
-//! The program makes one [`TokioHost`]. That has a [`ThreadPool`] for the jobs that requests wait for,
-//! and one of the lowest priority for the rest. The layers and folders all use [`shared`], which wraps
-//! a `TokioHost` so that it follows a test's paused clock.
+//! The program makes one [`TokioHost`]. That has a [`ThreadPool`] for the jobs that requests wait
+//! for, and one of the lowest priority for the rest. The layers and folders all use [`shared`],
+//! which wraps a `TokioHost` so that it follows a test's paused clock.
 
 mod library;
 pub(crate) mod pool;

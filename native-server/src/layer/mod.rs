@@ -1,9 +1,9 @@
 //! The tower layers.
 //!
 //! [`CacheLayer`] and [`CompressionLayer`] each hold a core [`Proxy`], and wrap a service in
-//! [`Pressed`]. For each request, `Routing` restores the URL that the client asked for, and the proxy
-//! is asked for a hit. On a miss the proxy fetches from a `ServiceOrigin`, which puts the router's URL
-//! back and calls the wrapped service.
+//! [`Pressed`]. For each request, `Routing` restores the URL that the client asked for, and the
+//! proxy is asked for a hit. On a miss the proxy fetches from a `ServiceOrigin`, which puts the
+//! router's URL back and calls the wrapped service.
 
 mod origin;
 mod route;

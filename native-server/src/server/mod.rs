@@ -2,11 +2,12 @@
 //!
 //! [`Listener::serve`] accepts connections and deals them out to [`Workers`], and each stays on its
 //! thread. There the [`Server`] sets up TLS and hyper. hyper gives each request to the connection's
-//! `ConnectionService`, which tries [`App::hit`] and otherwise awaits [`App::respond`], and writes the
-//! response to a `Socket`. At the end, [`Shutdown::drain`] waits for the connections to finish.
+//! `ConnectionService`, which tries [`App::hit`] and otherwise awaits [`App::respond`], and writes
+//! the response to a `Socket`. At the end, [`Shutdown::drain`] waits for the connections to finish.
 //!
-//! A connection is two tasks: one speaks HTTP and notes what it does in an `Activity`, and a watchdog
-//! reads that now and then. So a request sets no timer and reads no clock for the sake of a timeout.
+//! A connection is two tasks: one speaks HTTP and notes what it does in an `Activity`, and a
+//! watchdog reads that now and then. So a request sets no timer and reads no clock for the sake of
+//! a timeout.
 
 mod activity;
 mod connection;

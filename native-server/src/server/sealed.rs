@@ -1,9 +1,9 @@
 //! Bodies in sealed memory files (`memfd`), which Linux sends without copying them.
 //!
-//! [`seal`] maps such a file as ordinary [`Bytes`] for the cache and for hyper. When hyper writes them,
-//! [`SealedWrite::of`] finds the file from their address in memory, so that `sendfile` can be used. A
-//! sealed file never changes, so pages that the kernel has yet to send stay right even after the
-//! body is dropped.
+//! [`seal`] maps such a file as ordinary [`Bytes`] for the cache and for hyper. When hyper writes
+//! them, [`SealedWrite::of`] finds the file from their address in memory, so that `sendfile` can be
+//! used. A sealed file never changes, so pages that the kernel has yet to send stay right even
+//! after the body is dropped.
 
 use std::collections::BTreeMap;
 use std::fs::File;

@@ -1,8 +1,8 @@
 //! The core's [`Store`], a cache that outlives the process, in a folder or in Redis.
 //!
 //! [`StoreConfig::parse`] says which, and [`StoreConfig::open`] makes a [`FolderStore`] or a
-//! [`RedisStore`] for the core to get and put entries in. Redis also gives a [`PurgeChannel`], which
-//! carries purges between the replicas that share it.
+//! [`RedisStore`] for the core to get and put entries in. Redis also gives a [`PurgeChannel`],
+//! which carries purges between the replicas that share it.
 
 mod folder;
 mod purges;

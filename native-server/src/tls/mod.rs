@@ -1,8 +1,9 @@
 //! TLS on rustls, for the listener and for the client to an origin.
 //!
-//! [`Certificate::load`] reads the [`TlsFiles`], and [`Certificate::acceptor`] makes what the server
-//! shakes hands with. Each handshake asks the [`Certificate`] anew, so [`Certificate::reload`] takes
-//! effect at once. For an origin, [`roots`] gathers what to trust and [`client_config`] uses it.
+//! [`Certificate::load`] reads the [`TlsFiles`], and [`Certificate::acceptor`] makes what the
+//! server shakes hands with. Each handshake asks the [`Certificate`] anew, so
+//! [`Certificate::reload`] takes effect at once. For an origin, [`roots`] gathers what to trust and
+//! [`client_config`] uses it.
 
 mod certificate;
 mod client;

@@ -1,9 +1,9 @@
 //! The HTTP/1.1 client to one origin.
 //!
-//! [`from_settings`] makes an [`Upstream`], which is the core's [`Origin`]. For each request it takes a
-//! connection from the [`ConnectionPool`], or has the [`Connector`] open one. The response's body
-//! holds that connection, and gives it back when it is dropped. Waiting for an origin that restarts,
-//! and timing out, are left to the core.
+//! [`from_settings`] makes an [`Upstream`], which is the core's [`Origin`]. For each request it
+//! takes a connection from the [`ConnectionPool`], or has the [`Connector`] open one. The
+//! response's body holds that connection, and gives it back when it is dropped. Waiting for an
+//! origin that restarts, and timing out, are left to the core.
 
 mod connect;
 mod error;
