@@ -9,7 +9,7 @@ use super::{Cache, Insert, Key, Landing, State};
 use crate::time::Timestamp;
 
 /// For how long a value may stay.
-pub(crate) struct Terms<K> {
+pub(crate) struct Retention<K> {
     pub(crate) expires: Timestamp,
     /// Tells the value from others that its key has had.
     pub(crate) version: u64,
@@ -18,7 +18,7 @@ pub(crate) struct Terms<K> {
     pub(crate) sources: Vec<(K, u64)>,
 }
 
-impl<K> Default for Terms<K> {
+impl<K> Default for Retention<K> {
     fn default() -> Self {
         Self { expires: Timestamp::NEVER, version: 0, sources: Vec::new() }
     }
@@ -29,7 +29,7 @@ impl<K: Key, V: Clone, E: Clone> Cache<K, V, E> {
     /// fit together; if not, none is stored, and those that they outdate are gone too.
     pub(crate) fn apply(
         &self,
-        puts: Vec<(Insert<K, V>, Terms<K>)>,
+        puts: Vec<(Insert<K, V>, Retention<K>)>,
         removals: &[K],
         now: Timestamp,
     ) -> bool {

@@ -13,7 +13,7 @@ use futures_util::FutureExt;
 use futures_util::future::Shared;
 use hashbrown::{Equivalent, HashTable};
 
-use super::{Cache, Insert, Key, Terms};
+use super::{Cache, Insert, Key, Retention};
 use crate::time::Timestamp;
 
 /// How often the whole table is searched for flights whose leaders have vanished.
@@ -195,13 +195,13 @@ impl<K: Key, V: Clone, E: Clone> Leader<K, V, E> {
     /// Ends the flight, storing `inserts` in the same step unless the flight was purged or its
     /// leader replaced.
     pub(crate) fn land(mut self, landing: Landing<V, E>, inserts: Vec<Insert<K, V>>) {
-        let inserts = inserts.into_iter().map(|insert| (insert, Terms::default()));
+        let inserts = inserts.into_iter().map(|insert| (insert, Retention::default()));
         self.finish(landing, inserts, Timestamp::EPOCH);
     }
 
     /// As [`land`](Self::land), with one value that is stored on `terms`.
-    pub(crate) fn land_on(mut self, insert: Insert<K, V>, terms: Terms<K>, now: Timestamp) {
-        self.finish(Landing::Value(insert.value.clone()), [(insert, terms)].into_iter(), now);
+    pub(crate) fn land_on(mut self, insert: Insert<K, V>, retention: Retention<K>, now: Timestamp) {
+        self.finish(Landing::Value(insert.value.clone()), [(insert, retention)].into_iter(), now);
     }
 
     /// Tells this flight from the cache's others.
@@ -232,7 +232,7 @@ impl<K: Key, V: Clone, E: Clone> Leader<K, V, E> {
     fn finish(
         &mut self,
         landing: Landing<V, E>,
-        mut inserts: impl Iterator<Item = (Insert<K, V>, Terms<K>)>,
+        mut inserts: impl Iterator<Item = (Insert<K, V>, Retention<K>)>,
         now: Timestamp,
     ) {
         let Some(ticket) = self.ticket.take() else { return };
@@ -240,8 +240,8 @@ impl<K: Key, V: Clone, E: Clone> Leader<K, V, E> {
             let flight = state.flights.take(ticket)?;
             if !flight.void {
                 state.slots.expire(now);
-                for (insert, terms) in &mut inserts {
-                    state.slots.insert(&self.cache.hasher, insert, terms, now);
+                for (insert, retention) in &mut inserts {
+                    state.slots.insert(&self.cache.hasher, insert, retention, now);
                 }
             }
             Some(flight)

@@ -22,7 +22,7 @@ use hashbrown::Equivalent;
 
 pub use self::change::Cause;
 pub(crate) use self::change::{Change, Observer};
-pub(crate) use self::edit::Terms;
+pub(crate) use self::edit::Retention;
 use self::flight::Flights;
 pub(crate) use self::flight::{Landing, Leader, Lease, Waiter};
 use self::lock::Lock;
@@ -104,7 +104,7 @@ impl<'a, K: Key, V> View<'a, K, V> {
         self.slots.peek(self.hasher.hash_one(key), key)
     }
 
-    /// As [`get`](Self::get), where values were stored on [`Terms`].
+    /// As [`get`](Self::get), where values were stored on [`Retention`].
     pub(crate) fn get_at<Q: Hash + Equivalent<K>>(&self, key: &Q, now: Timestamp) -> Option<&'a V> {
         self.slots.get_at(self.hasher.hash_one(key), key, now)
     }
@@ -184,7 +184,7 @@ impl<K: Key, V: Clone, E: Clone> Cache<K, V, E> {
 
     /// Stores a value. Those waiting for its key get it, and their leader's result is dropped.
     pub(crate) fn put(&self, insert: Insert<K, V>) {
-        self.apply(vec![(insert, Terms::default())], &[], Timestamp::EPOCH);
+        self.apply(vec![(insert, Retention::default())], &[], Timestamp::EPOCH);
     }
 
     /// Removes a value. A load of it that is under way will not be stored.

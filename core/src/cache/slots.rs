@@ -10,7 +10,7 @@ use super::change::Journal;
 use super::deadlines::Deadlines;
 use super::dependencies::Dependencies;
 use super::order::{self, Eviction, Order, Standing};
-use super::{Cause, Change, Insert, Key, Limits, Terms, Usage};
+use super::{Cause, Change, Insert, Key, Limits, Retention, Usage};
 use crate::time::Timestamp;
 
 pub(super) struct Slots<K, V> {
@@ -105,11 +105,11 @@ impl<K: Key, V: Clone> Slots<K, V> {
         &mut self,
         hasher: &RandomState,
         insert: Insert<K, V>,
-        terms: Terms<K>,
+        retention: Retention<K>,
         now: Timestamp,
     ) {
         let standing = self.displace(hasher, &insert.key);
-        self.admit(hasher, insert, terms, standing, now);
+        self.admit(hasher, insert, retention, standing, now);
     }
 
     /// Stores all of the values or none, and tells which. Their keys differ, and they have no
@@ -117,20 +117,20 @@ impl<K: Key, V: Clone> Slots<K, V> {
     pub(super) fn insert_all(
         &mut self,
         hasher: &RandomState,
-        batch: Vec<(Insert<K, V>, Terms<K>)>,
+        batch: Vec<(Insert<K, V>, Retention<K>)>,
         now: Timestamp,
     ) -> bool {
         let standings: Vec<_> =
             batch.iter().map(|(insert, _)| self.displace(hasher, &insert.key)).collect();
         let (mut size, mut count) = (0u64, 0);
-        for (insert, terms) in batch.iter().filter(|(_, terms)| terms.expires > now) {
-            size = size.saturating_add(self.cost(insert.size, terms.expires, 0));
+        for (insert, retention) in batch.iter().filter(|(_, retention)| retention.expires > now) {
+            size = size.saturating_add(self.cost(insert.size, retention.expires, 0));
             count += 1;
         }
         let fits = self.make_room(size, count, &[]);
-        for ((insert, terms), standing) in batch.into_iter().zip(standings) {
+        for ((insert, retention), standing) in batch.into_iter().zip(standings) {
             match fits {
-                true => self.admit(hasher, insert, terms, standing, now),
+                true => self.admit(hasher, insert, retention, standing, now),
                 false => self.journal.refused.push((insert.key, insert.value)),
             }
         }
@@ -156,17 +156,17 @@ impl<K: Key, V: Clone> Slots<K, V> {
         &mut self,
         hasher: &RandomState,
         Insert { key, value, size }: Insert<K, V>,
-        terms: Terms<K>,
+        retention: Retention<K>,
         standing: Option<Standing>,
         now: Timestamp,
     ) {
         let hash = hasher.hash_one(&key);
-        let Some(sources) = self.find_sources(hasher, &terms.sources) else {
+        let Some(sources) = self.find_sources(hasher, &retention.sources) else {
             return self.journal.refused.push((key, value));
         };
         let inherited =
             sources.iter().map(|&source| (self.deadlines.fixed(source), Cause::Dependency));
-        let own = (terms.expires, Cause::Expired);
+        let own = (retention.expires, Cause::Expired);
         let deadline =
             inherited.fold(own, |first, next| if next.0 < first.0 { next } else { first });
         let size = self.cost(size, deadline.0, sources.len());
@@ -178,7 +178,7 @@ impl<K: Key, V: Clone> Slots<K, V> {
             let (key, value) = (key.clone(), value.clone());
             self.journal.changes.push(Change { key, value, size, cause: None });
         }
-        let id = self.slab.insert(Slot { hash, key, value, size, version: terms.version });
+        let id = self.slab.insert(Slot { hash, key, value, size, version: retention.version });
         self.index.insert_unique(hash, id, |&id| self.slab[id].hash);
         self.order.admit(id, hash, size, standing);
         self.deadlines.advance(id, deadline, now);

@@ -66,7 +66,7 @@ impl Compressor {
 
 /// Where the next byte falls. Optional header fields are skipped, never held.
 #[derive(Clone, Copy, PartialEq)]
-enum Place {
+enum Section {
     Header { at: usize },
     ExtraLength { low: Option<u8> },
     Extra { left: u16 },
@@ -78,7 +78,7 @@ enum Place {
 }
 
 pub(super) struct Decompressor {
-    place: Place,
+    place: Section,
     /// The flags of the optional header fields that are still to come.
     flags: u8,
     header_crc: Hasher,
@@ -89,7 +89,7 @@ pub(super) struct Decompressor {
 impl Decompressor {
     pub(super) fn new() -> Self {
         Self {
-            place: Place::Header { at: 0 },
+            place: Section::Header { at: 0 },
             flags: 0,
             header_crc: Hasher::new(),
             blocks: deflate::Decompressor::new(Coding::Gzip),
@@ -99,79 +99,80 @@ impl Decompressor {
 
     /// Advances `input`, and returns how much of `out` it filled.
     pub(super) fn step(&mut self, input: &mut &[u8], out: &mut [u8]) -> Result<usize, CodingError> {
-        while self.place != Place::Blocks {
+        while self.place != Section::Blocks {
             let Some(&byte) = input.split_off_first() else { return Ok(0) };
             self.place = self.read_framing(byte)?;
         }
         let written = self.blocks.step(input, out)?;
         self.summary.update(&out[..written]);
         if self.blocks.has_ended() {
-            self.place = Place::Trailer { at: 0 };
+            self.place = Section::Trailer { at: 0 };
         }
         Ok(written)
     }
 
     pub(super) fn has_ended(&self) -> bool {
-        self.place == Place::AfterMember
+        self.place == Section::AfterMember
     }
 
-    fn read_framing(&mut self, byte: u8) -> Result<Place, CodingError> {
-        if !matches!(self.place, Place::HeaderCrc { .. }) {
+    fn read_framing(&mut self, byte: u8) -> Result<Section, CodingError> {
+        if !matches!(self.place, Section::HeaderCrc { .. }) {
             self.header_crc.update(&[byte]);
         }
         Ok(match self.place {
-            Place::Header { at } if at < FLAGS_AT && byte != HEADER[at] => {
+            Section::Header { at } if at < FLAGS_AT && byte != HEADER[at] => {
                 return Err(CodingError::Corrupt(Coding::Gzip));
             }
-            Place::Header { at: FLAGS_AT } if byte & RESERVED != 0 => {
+            Section::Header { at: FLAGS_AT } if byte & RESERVED != 0 => {
                 return Err(CodingError::Corrupt(Coding::Gzip));
             }
-            Place::Header { at: FLAGS_AT } => {
+            Section::Header { at: FLAGS_AT } => {
                 self.flags = byte;
-                Place::Header { at: FLAGS_AT + 1 }
+                Section::Header { at: FLAGS_AT + 1 }
             }
-            Place::Header { at } if at + 1 < HEADER.len() => Place::Header { at: at + 1 },
-            Place::ExtraLength { low: None } => Place::ExtraLength { low: Some(byte) },
-            Place::ExtraLength { low: Some(low) } => self.skip(u16::from_le_bytes([low, byte])),
-            Place::Extra { left } => self.skip(left - 1),
-            Place::Text if byte != 0 => Place::Text,
-            Place::HeaderCrc { at }
+            Section::Header { at } if at + 1 < HEADER.len() => Section::Header { at: at + 1 },
+            Section::ExtraLength { low: None } => Section::ExtraLength { low: Some(byte) },
+            Section::ExtraLength { low: Some(low) } => self.skip(u16::from_le_bytes([low, byte])),
+            Section::Extra { left } => self.skip(left - 1),
+            Section::Text if byte != 0 => Section::Text,
+            Section::HeaderCrc { at }
                 if byte != self.header_crc.clone().finalize().to_le_bytes()[at] =>
             {
                 return Err(CodingError::Checksum(Coding::Gzip));
             }
-            Place::HeaderCrc { at: 0 } => Place::HeaderCrc { at: 1 },
-            Place::Header { .. } | Place::Text | Place::HeaderCrc { .. } | Place::Blocks => {
-                self.next_field()
-            }
-            Place::Trailer { at } if byte != self.summary.trailer()[at] => {
+            Section::HeaderCrc { at: 0 } => Section::HeaderCrc { at: 1 },
+            Section::Header { .. }
+            | Section::Text
+            | Section::HeaderCrc { .. }
+            | Section::Blocks => self.next_field(),
+            Section::Trailer { at } if byte != self.summary.trailer()[at] => {
                 return Err(CodingError::Checksum(Coding::Gzip));
             }
-            Place::Trailer { at: 7 } => Place::AfterMember,
-            Place::Trailer { at } => Place::Trailer { at: at + 1 },
+            Section::Trailer { at: 7 } => Section::AfterMember,
+            Section::Trailer { at } => Section::Trailer { at: at + 1 },
             // Like the gzip program, put up with zeros as padding.
-            Place::AfterMember if byte == 0 => Place::AfterMember,
-            Place::AfterMember if byte == HEADER[0] => {
+            Section::AfterMember if byte == 0 => Section::AfterMember,
+            Section::AfterMember if byte == HEADER[0] => {
                 *self = Self::new();
                 self.read_framing(byte)?
             }
-            Place::AfterMember => return Err(CodingError::TrailingData(Coding::Gzip)),
+            Section::AfterMember => return Err(CodingError::TrailingData(Coding::Gzip)),
         })
     }
 
-    fn skip(&mut self, left: u16) -> Place {
-        if left == 0 { self.next_field() } else { Place::Extra { left } }
+    fn skip(&mut self, left: u16) -> Section {
+        if left == 0 { self.next_field() } else { Section::Extra { left } }
     }
 
-    fn next_field(&mut self) -> Place {
+    fn next_field(&mut self) -> Section {
         let fields = [
-            (HAS_EXTRA, Place::ExtraLength { low: None }),
-            (HAS_NAME, Place::Text),
-            (HAS_COMMENT, Place::Text),
-            (HAS_HEADER_CRC, Place::HeaderCrc { at: 0 }),
+            (HAS_EXTRA, Section::ExtraLength { low: None }),
+            (HAS_NAME, Section::Text),
+            (HAS_COMMENT, Section::Text),
+            (HAS_HEADER_CRC, Section::HeaderCrc { at: 0 }),
         ];
         let next = fields.into_iter().find(|(flag, _)| self.flags & flag != 0);
-        let (flag, place) = next.unwrap_or((0, Place::Blocks));
+        let (flag, place) = next.unwrap_or((0, Section::Blocks));
         self.flags &= !flag;
         place
     }

@@ -3,7 +3,7 @@
 use http::header::CACHE_STATUS;
 use http::{HeaderMap, HeaderValue, Response};
 
-use super::task::Role;
+use super::context::Role;
 use crate::body::Body;
 use crate::http::fields;
 use crate::http::no_cache_reason::NoCacheReason;

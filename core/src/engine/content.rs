@@ -9,9 +9,9 @@ use bytes::Bytes;
 use http::HeaderValue;
 use sha2::{Digest as _, Sha256};
 
+use super::sealing::Uses;
 use super::serial::Serial;
 use super::upgrades::Demand;
-use super::zero_copy::Uses;
 use crate::coding::{Coding, Effort};
 use crate::hex::Hex;
 use crate::http::etag;

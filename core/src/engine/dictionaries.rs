@@ -9,11 +9,11 @@ use std::time::Duration;
 use http::{HeaderMap, StatusCode};
 
 use super::content::{Content, Digest, Variant};
+use super::context::EngineContext;
 use super::item::{Item, Key};
 use super::representation::{Payload, Representation, is_compressible};
-use super::task::Task;
 use super::tier;
-use super::variants::Supply;
+use super::variants::BodySource;
 use crate::cache::View;
 use crate::host::Host;
 use crate::http::cache_control::Directives;
@@ -34,7 +34,7 @@ pub(super) struct Family {
 }
 
 /// Where a response is served.
-pub(super) struct Place<'a> {
+pub(super) struct ServedAt<'a> {
     pub(super) host: &'a str,
     /// Percent-encoded.
     pub(super) path: &'a str,
@@ -46,7 +46,7 @@ impl Family {
     /// Offers a response as the dictionary for its next version, if browsers would keep it.
     pub(super) fn offer(
         owner: u64,
-        Place { host, path, nested }: Place<'_>,
+        ServedAt { host, path, nested }: ServedAt<'_>,
         status: StatusCode,
         headers: &mut HeaderMap,
         payload: Payload,
@@ -106,14 +106,14 @@ impl Representation {
     }
 }
 
-impl Task {
+impl EngineContext {
     /// Lists an entry's body in its family, if it has one.
     pub(super) fn remember_version(&self, entry: &Representation, body: Option<&Arc<Variant>>) {
         let Some((family, content)) = entry.as_dictionary() else { return };
         if !self.known_versions(family).contains(&content) {
             self.list_versions(family, &[content], &[]);
         }
-        self.save_dictionary(family, Supply { content, at_hand: body.cloned(), source: None });
+        self.save_dictionary(family, BodySource { content, at_hand: body.cloned(), reload: None });
     }
 
     pub(super) fn known_versions(&self, family: Family) -> Arc<[Content]> {

@@ -25,7 +25,7 @@ pub(super) enum Fault {
     #[error("the body has been evicted")]
     Evicted,
     #[error("there is no memory free for the body")]
-    NoRoom,
+    NoMemory,
     #[error("the origin cannot be reached or understood: {0}")]
     Unreachable(Arc<str>),
     #[error("the origin's response is unusable: {0}")]
@@ -61,7 +61,7 @@ impl Fault {
             Self::Unreadable(_) | Self::EsiInRoute | Self::Lost => {
                 (StatusCode::INTERNAL_SERVER_ERROR, "the cause is in the server's log")
             }
-            Self::Changed | Self::Evicted | Self::NoRoom => {
+            Self::Changed | Self::Evicted | Self::NoMemory => {
                 (StatusCode::SERVICE_UNAVAILABLE, "try again in a moment")
             }
             Self::Unreachable(_) => {

@@ -7,9 +7,9 @@ use hashbrown::Equivalent;
 
 use super::content::{Content, Digest, Recipe, Variant};
 use super::dictionaries::Family;
-use super::files::{Blocks, FileFacts, FileVersion, Page, Rules};
-use super::keep_old::Kept;
-use super::proxy::{Document, Stored, Unshared, Varies};
+use super::files::{Blocks, FileFacts, FileVersion, ResolvedPath, Rules};
+use super::keep_old::KeptFile;
+use super::proxy::{Document, HitForPass, Stored, Varies};
 use crate::cache::Insert;
 use crate::coding::Coding;
 use crate::time::Timestamp;
@@ -114,7 +114,7 @@ impl Hash for Key {
 #[derive(Clone)]
 pub(super) enum Item {
     /// What a path of a site resolves to.
-    Page(Loaded<Page>),
+    Page(Loaded<ResolvedPath>),
     /// What one version of a file holds.
     File(Loaded<FileFacts>),
     /// A site's rule files.
@@ -124,7 +124,7 @@ pub(super) enum Item {
     /// The request fields that choose among an origin's responses for a URL.
     Varies(Arc<Varies>),
     /// The origin's last response could not be shared, so nobody waits for the next.
-    Unshared(Unshared),
+    Unshared(HitForPass),
     /// A body made ready for Edge Side Includes.
     Document(Arc<Document>),
     /// A body in one coding.
@@ -132,7 +132,7 @@ pub(super) enum Item {
     /// The latest bodies of a family, newest first.
     Versions(Arc<[Content]>),
     /// An immutable file, for when its source has lost it.
-    Kept(Arc<Kept>),
+    Kept(Arc<KeptFile>),
     /// Where the store has a large file.
     Blocks(Arc<Blocks>),
     /// An errand need not be run again until then, nor a variant tried again.

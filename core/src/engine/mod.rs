@@ -11,27 +11,27 @@
 mod admin;
 mod cache_status;
 mod content;
+mod context;
 mod dictionaries;
 mod fault;
 mod files;
 mod item;
 mod keep_old;
+mod memory;
 mod proxy;
 mod purge;
 mod reply;
 mod representation;
 mod request;
-mod room;
+mod sealing;
 mod serial;
 mod stats;
-mod task;
 #[cfg(test)]
 mod tests;
 mod tier;
 mod transcode;
 mod upgrades;
 mod variants;
-mod zero_copy;
 
 use std::fmt;
 use std::sync::Arc;
@@ -44,17 +44,17 @@ use self::files::LargeFiles;
 pub use self::files::{FileInfo, FilePath, Files, Root, RoutePrefix, Site};
 use self::item::{Item, Key};
 use self::keep_old::KeepOld;
+use self::memory::MemoryLimiter;
 use self::proxy::Strippers;
 pub use self::proxy::{
     ConnectionRefused, ExpectContinue, Origin, Peer, Placement, Proxy, has_undeclared_body,
     is_repeatable,
 };
 pub use self::purge::{Purge, PurgeError};
-use self::reply::RecentHeads;
-use self::room::Room;
+use self::reply::HeaderMapCache;
 use self::stats::Counters;
 pub use self::stats::{Compressions, Stats};
-use self::tier::Tier;
+use self::tier::StoreClient;
 use self::upgrades::Upgrades;
 use crate::cache::Cache;
 use crate::settings::Settings;
@@ -67,14 +67,14 @@ const MIN_ENCODER_MEMORY: u64 = 32 << 20;
 ///
 /// Clones are handles to the same cache.
 #[derive(Clone)]
-pub struct Engine(Arc<Shared>);
+pub struct Engine(Arc<EngineState>);
 
-struct Shared {
+struct EngineState {
     cache: Arc<Cache<Key, Item, Fault>>,
-    room: Arc<Room>,
+    memory: Arc<MemoryLimiter>,
     /// For the encoders of streams, which last as long as their clients like.
-    encoders: Arc<Room>,
-    recent_heads: RecentHeads,
+    encoders: Arc<MemoryLimiter>,
+    header_maps: HeaderMapCache,
     counters: Counters,
     budget: u64,
     /// The largest body that is held in memory.
@@ -83,7 +83,7 @@ struct Shared {
     max_compress: u64,
     max_best: u64,
     upgrades: Upgrades,
-    tier: Tier,
+    tier: StoreClient,
     keep_old: KeepOld,
     large_files: LargeFiles,
     strippers: Strippers,
@@ -96,18 +96,18 @@ impl Engine {
         let budget = settings.cache_size;
         // A body and its compressed form must fit together, or each would evict the other.
         let max_body = settings.max_file_size.min(budget / 2).min(u64::from(u32::MAX / 2));
-        Self(Arc::new(Shared {
+        Self(Arc::new(EngineState {
             cache: Cache::new(budget, settings.eviction),
-            room: Room::new(budget + MIN_HEADROOM.max(2 * max_body)),
-            encoders: Room::new(budget.max(MIN_ENCODER_MEMORY)),
-            recent_heads: RecentHeads::new(budget),
+            memory: MemoryLimiter::new(budget + MIN_HEADROOM.max(2 * max_body)),
+            encoders: MemoryLimiter::new(budget.max(MIN_ENCODER_MEMORY)),
+            header_maps: HeaderMapCache::new(budget),
             counters: Counters::default(),
             budget,
             max_body,
             max_compress: settings.max_compress_size,
             max_best: settings.max_best_size,
             upgrades: Upgrades::default(),
-            tier: Tier::new(settings.store_timeout, max_body),
+            tier: StoreClient::new(settings.store_timeout, max_body),
             keep_old: KeepOld::new(settings.keep_old),
             large_files: LargeFiles::default(),
             strippers: Strippers::default(),

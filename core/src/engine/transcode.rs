@@ -11,9 +11,9 @@ use http_body_util::{BodyExt, StreamBody};
 
 use crate::body::{Body, BoxError};
 use crate::coding::{Coding, Decoder, Encoder};
+use crate::engine::context::EngineContext;
+use crate::engine::memory::Reservation;
 use crate::engine::representation::remove_integrity_fields;
-use crate::engine::room::Reservation;
-use crate::engine::task::Task;
 use crate::http::{etag, fields};
 
 /// The most that one step decodes to, or takes in to encode.
@@ -30,7 +30,11 @@ pub(super) fn applied_coding(headers: &HeaderMap) -> Option<Coding> {
 }
 
 /// Undoes the origin's coding.
-pub(super) fn decode(task: &Task, response: Response<Body>, coding: Coding) -> Response<Body> {
+pub(super) fn decode(
+    ctx: &EngineContext,
+    response: Response<Body>,
+    coding: Coding,
+) -> Response<Body> {
     let (mut head, body) = response.into_parts();
     head.headers.remove(CONTENT_ENCODING);
     if coding == Coding::Identity {
@@ -42,7 +46,7 @@ pub(super) fn decode(task: &Task, response: Response<Body>, coding: Coding) -> R
         head.headers.insert(ETAG, weak);
     }
     let decoding = Decoding {
-        task: task.clone(),
+        ctx: ctx.clone(),
         body,
         decoder: Decoder::new(coding),
         input: Bytes::new(),
@@ -54,7 +58,7 @@ pub(super) fn decode(task: &Task, response: Response<Body>, coding: Coding) -> R
 }
 
 struct Decoding {
-    task: Task,
+    ctx: EngineContext,
     body: Body,
     decoder: Decoder,
     input: Bytes,
@@ -78,7 +82,7 @@ impl Decoding {
                 self.input = frame?.into_data().unwrap_or_default();
                 self.taken += self.input.len() as u64;
             }
-            let task = self.task.clone();
+            let ctx = self.ctx.clone();
             let job = move || {
                 let (mut unread, mut output) = (&self.input[..], Vec::new());
                 let decoded = self.decoder.decode(&mut unread, &mut output, STEP);
@@ -87,7 +91,7 @@ impl Decoding {
                 decoded.map(|()| (output, self))
             };
             let output;
-            (output, self) = task.compute(job).await??;
+            (output, self) = ctx.compute(job).await??;
             self.has_more = output.len() == STEP;
             self.given += output.len() as u64;
             if self.given > DECODING_ALLOWANCE + self.taken.saturating_mul(MAX_EXPANSION) {
@@ -103,9 +107,9 @@ impl Decoding {
 }
 
 /// Compresses a stream, flushing whenever it pauses. `memory` is held for the encoder.
-pub(super) fn encode(task: &Task, body: Body, coding: Coding, memory: Reservation) -> Body {
+pub(super) fn encode(ctx: &EngineContext, body: Body, coding: Coding, memory: Reservation) -> Body {
     let encoding = Encoding {
-        task: task.clone(),
+        ctx: ctx.clone(),
         body,
         encoder: Some(Encoder::for_stream(coding)),
         input: Bytes::new(),
@@ -119,7 +123,7 @@ pub(super) fn encode(task: &Task, body: Body, coding: Coding, memory: Reservatio
 }
 
 struct Encoding {
-    task: Task,
+    ctx: EngineContext,
     body: Body,
     /// Gone once the stream is finished.
     encoder: Option<Encoder>,
@@ -155,13 +159,13 @@ impl Encoding {
                 Ok((output, Some(encoder)))
             };
             let output;
-            (output, self.encoder) = self.task.compute(job).await??;
+            (output, self.encoder) = self.ctx.compute(job).await??;
             self.given += output.len() as u64;
             if !output.is_empty() {
                 return Ok(Some((Frame::data(output.into()), self)));
             }
         }
-        self.task.engine.counters.count_saving(mem::take(&mut self.taken), self.given);
+        self.ctx.engine.counters.count_saving(mem::take(&mut self.taken), self.given);
         Ok(self.trailers.take().map(|trailers| (Frame::trailers(trailers), self)))
     }
 

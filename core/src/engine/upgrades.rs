@@ -4,12 +4,12 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::Duration;
 
-use super::Shared;
+use super::EngineState;
 use super::content::Variant;
+use super::context::EngineContext;
 use super::fault::Fault;
 use super::item::Item;
-use super::task::Task;
-use super::variants::Supply;
+use super::variants::BodySource;
 use crate::coding::Effort;
 use crate::host::{Host, Urgency};
 use crate::time::Timestamp;
@@ -42,7 +42,7 @@ fn worth(variant: &Weak<Variant>) -> u64 {
         .map_or(0, |variant| u64::from(variant.demand.0.load(Relaxed)) * variant.bytes.len() as u64)
 }
 
-impl Shared {
+impl EngineState {
     /// Notes that a cached variant has been asked for again. This is part of a hit.
     pub(super) fn notice(self: &Arc<Self>, variant: &Arc<Variant>, host: &Arc<dyn Host>) {
         if variant.effort == Effort::Best || variant.recipe().input_len() > self.max_best {
@@ -56,8 +56,8 @@ impl Shared {
         if (demand.fetch_add(1, Relaxed) + 1).is_power_of_two()
             && self.upgrades.add(variant, host.now())
         {
-            let task = Task { engine: Arc::clone(self), host: Arc::clone(host) };
-            host.spawn(Box::pin(Upgrader { task, current: None, is_done: false }.run()));
+            let ctx = EngineContext { engine: Arc::clone(self), host: Arc::clone(host) };
+            host.spawn(Box::pin(Upgrader { ctx, current: None, is_done: false }.run()));
         }
     }
 }
@@ -102,17 +102,17 @@ impl Queue {
 
 /// The task that works through the queue.
 struct Upgrader {
-    task: Task,
+    ctx: EngineContext,
     current: Option<Arc<Variant>>,
     is_done: bool,
 }
 
 impl Upgrader {
     async fn run(mut self) {
-        while let Some(next) = self.task.engine.upgrades.next(self.task.host.now()) {
+        while let Some(next) = self.ctx.engine.upgrades.next(self.ctx.host.now()) {
             self.current = next.upgrade();
             let Some(variant) = &self.current else { continue };
-            if let Err(fault) = self.task.upgrade(variant, Urgency::Background).await {
+            if let Err(fault) = self.ctx.upgrade(variant, Urgency::Background).await {
                 tracing::debug!(
                     coding = variant.coding.token(),
                     "a body stays at the fast level: {fault}"
@@ -129,7 +129,7 @@ impl Drop for Upgrader {
         if self.is_done {
             return;
         }
-        let mut queue = self.task.engine.upgrades.lock();
+        let mut queue = self.ctx.engine.upgrades.lock();
         queue.busy_until = Timestamp::EPOCH;
         // Their next use then starts a new task.
         let waiting = queue.waiting.drain(..).filter_map(|variant| variant.upgrade());
@@ -139,7 +139,7 @@ impl Drop for Upgrader {
     }
 }
 
-impl Task {
+impl EngineContext {
     /// Replaces a fast variant with the best one, or marks it as the best if that is no smaller.
     pub(super) async fn upgrade(&self, fast: &Arc<Variant>, urgency: Urgency) -> Result<(), Fault> {
         let (cache, recipe) = (&self.engine.cache, fast.recipe());
@@ -153,7 +153,8 @@ impl Task {
             cache.put(self.unless_beaten(best).under(recipe.key()));
             return Ok(());
         }
-        let best = self.encode(Supply::cached(fast.content), recipe, Effort::Best, urgency).await?;
+        let best =
+            self.encode(BodySource::cached(fast.content), recipe, Effort::Best, urgency).await?;
         let best = best.filter(|best| best.bytes.len() < fast.bytes.len());
         let best = best.unwrap_or_else(|| Variant::coded(recipe, Effort::Best, fast.bytes.clone()));
         self.save_variant(&best);

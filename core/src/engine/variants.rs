@@ -9,10 +9,10 @@ use futures_util::future::BoxFuture;
 
 use super::cache_status::{CacheStatus, Forward};
 use super::content::{Content, Digest, Recipe, Variant};
+use super::context::{EngineContext, Produced, Role};
 use super::fault::Fault;
 use super::item::{Item, Key};
 use super::representation::Representation;
-use super::task::{Product, Role, Task};
 use crate::cache::View;
 use crate::coding::{self, Coding, Effort};
 use crate::host::{Host, Urgency};
@@ -24,7 +24,7 @@ const RETRY_AFTER: Duration = Duration::from_secs(10);
 const MAX_DELTAS: u32 = 16;
 
 /// Where a body came from, if it can be asked again.
-pub(super) trait Source: Send + Sync {
+pub(super) trait Reload: Send + Sync {
     fn reload(&self) -> BoxFuture<'_, Result<Arc<Variant>, Fault>>;
 
     /// The file that claims to be the body in another coding.
@@ -33,17 +33,17 @@ pub(super) trait Source: Send + Sync {
 
 /// The ways to a body's plain bytes, besides the cache.
 #[derive(Clone)]
-pub(super) struct Supply {
+pub(super) struct BodySource {
     pub(super) content: Content,
     /// The bytes, if the request has just loaded them.
     pub(super) at_hand: Option<Arc<Variant>>,
-    pub(super) source: Option<Arc<dyn Source>>,
+    pub(super) reload: Option<Arc<dyn Reload>>,
 }
 
-impl Supply {
+impl BodySource {
     /// For a body that can come from nowhere but the cache.
     pub(super) fn cached(content: Content) -> Self {
-        Self { content, at_hand: None, source: None }
+        Self { content, at_hand: None, reload: None }
     }
 }
 
@@ -90,16 +90,16 @@ pub(super) fn any_cached(view: &View<'_, Key, Item>, hash: Digest) -> Option<Arc
     })
 }
 
-impl Task {
+impl EngineContext {
     /// The variant of the first recipe that gains and can be followed, or else the plain one.
     pub(super) async fn variant(
         &self,
-        supply: Supply,
+        body_source: BodySource,
         recipes: impl Iterator<Item = Recipe>,
         status: &mut CacheStatus,
     ) -> Result<Arc<Variant>, Fault> {
         for recipe in recipes {
-            match self.coded(&supply, recipe).await {
+            match self.coded(&body_source, recipe).await {
                 Ok((item, role)) => {
                     status.note(Forward::Miss, role);
                     let Item::Variant(variant) = item else { continue };
@@ -115,7 +115,7 @@ impl Task {
                 Err(fault) => return Err(fault),
             }
         }
-        let (plain, role) = self.plain(supply).await?;
+        let (plain, role) = self.plain(body_source).await?;
         status.note(Forward::Miss, role);
         Ok(plain)
     }
@@ -123,49 +123,56 @@ impl Task {
     /// Boxed, because a delta needs the brotli variant to measure itself against.
     fn coded<'a>(
         &'a self,
-        supply: &'a Supply,
+        body_source: &'a BodySource,
         recipe: Recipe,
     ) -> BoxFuture<'a, Result<(Item, Role), Fault>> {
-        let work = move || self.clone().make(supply.clone(), recipe);
+        let work = move || self.clone().make(body_source.clone(), recipe);
         Box::pin(async move {
             self.share(&recipe.key(), |item| !is_due_again(item, &*self.host), work).await
         })
     }
 
-    pub(super) async fn plain(&self, supply: Supply) -> Result<(Arc<Variant>, Role), Fault> {
-        if let Some(plain) = supply.at_hand {
+    pub(super) async fn plain(
+        &self,
+        body_source: BodySource,
+    ) -> Result<(Arc<Variant>, Role), Fault> {
+        if let Some(plain) = body_source.at_hand {
             return Ok((plain, Role::Found));
         }
-        let key = Recipe::plain(supply.content).key();
-        match self.share(&key, |_| true, || self.clone().restore(supply)).await? {
+        let key = Recipe::plain(body_source.content).key();
+        match self.share(&key, |_| true, || self.clone().restore(body_source)).await? {
             (Item::Variant(plain), role) => Ok((plain, role)),
             _ => Err(Fault::Lost),
         }
     }
 
-    async fn make(self, mut supply: Supply, recipe: Recipe) -> Result<Product, Fault> {
-        supply.at_hand = Some(self.plain(supply.clone()).await?.0);
-        let item = match self.find_or_encode(&supply, recipe).await {
+    async fn make(self, mut body_source: BodySource, recipe: Recipe) -> Result<Produced, Fault> {
+        body_source.at_hand = Some(self.plain(body_source.clone()).await?.0);
+        let item = match self.find_or_encode(&body_source, recipe).await {
             Ok(Some(item)) => item,
             Ok(None) | Err(Fault::Evicted) => Item::NotBefore(self.host.now() + RETRY_AFTER),
             Err(fault) => return Err(fault),
         };
-        Ok(Product { keep: vec![item.clone().under(recipe.key())], item })
+        Ok(Produced { keep: vec![item.clone().under(recipe.key())], item })
     }
 
     /// `None` if there is none ready, and encoding one is more work than is allowed.
-    async fn find_or_encode(&self, supply: &Supply, recipe: Recipe) -> Result<Option<Item>, Fault> {
+    async fn find_or_encode(
+        &self,
+        body_source: &BodySource,
+        recipe: Recipe,
+    ) -> Result<Option<Item>, Fault> {
         let mut allowed = recipe.input_len() <= self.engine.max_compress;
         if recipe.dictionary.is_some() {
             let plain_brotli = Recipe { coding: Coding::Brotli, dictionary: None, ..recipe };
-            if let (Item::Variant(rival), _) = self.coded(supply, plain_brotli).await? {
+            if let (Item::Variant(rival), _) = self.coded(body_source, plain_brotli).await? {
                 allowed &= rival
                     .deltas
                     .fetch_update(Relaxed, Relaxed, |made| (made < MAX_DELTAS).then_some(made + 1))
                     .is_ok();
             }
         }
-        let mut variant = self.precompressed(supply, recipe).await;
+        let mut variant = self.precompressed(body_source, recipe).await;
         if variant.is_none() {
             variant = self.stored_variant(recipe, Urgency::Request).await;
         }
@@ -173,7 +180,8 @@ impl Task {
             if !allowed {
                 return Ok(None);
             }
-            variant = self.encode(supply.clone(), recipe, Effort::Fast, Urgency::Request).await?;
+            variant =
+                self.encode(body_source.clone(), recipe, Effort::Fast, Urgency::Request).await?;
         }
         Ok(Some(variant.map_or(Item::NoGain, |variant| self.unless_beaten(variant))))
     }
@@ -190,9 +198,13 @@ impl Task {
     }
 
     /// The source's own compressed copy, if it decodes to the body. It is taken to be the best.
-    async fn precompressed(&self, supply: &Supply, recipe: Recipe) -> Option<Arc<Variant>> {
-        let (kind, plain) = (Precompressed::of(recipe.coding)?, supply.at_hand.clone()?);
-        let file = supply.source.as_ref()?.precompressed(kind).await?;
+    async fn precompressed(
+        &self,
+        body_source: &BodySource,
+        recipe: Recipe,
+    ) -> Option<Arc<Variant>> {
+        let (kind, plain) = (Precompressed::of(recipe.coding)?, body_source.at_hand.clone()?);
+        let file = body_source.reload.as_ref()?.precompressed(kind).await?;
         let check = move || {
             kind.is_current(&file, &plain.bytes).then(|| Variant::coded(recipe, Effort::Best, file))
         };
@@ -202,17 +214,17 @@ impl Task {
     /// Follows a recipe. `None` if that gains nothing.
     pub(super) async fn encode(
         &self,
-        supply: Supply,
+        body_source: BodySource,
         recipe: Recipe,
         effort: Effort,
         urgency: Urgency,
     ) -> Result<Option<Arc<Variant>>, Fault> {
         let dictionary = match recipe.dictionary {
-            Some(dictionary) => Some(self.plain(self.dictionary_supply(dictionary)).await?.0),
+            Some(dictionary) => Some(self.plain(self.dictionary_source(dictionary)).await?.0),
             None => None,
         };
-        let (plain, _) = self.plain(supply).await?;
-        let room = Arc::clone(&self.engine.room);
+        let (plain, _) = self.plain(body_source).await?;
+        let memory = Arc::clone(&self.engine.memory);
         let job = move || {
             let coded = match &dictionary {
                 Some(earlier) => coding::delta(
@@ -224,7 +236,7 @@ impl Task {
                 None => coding::compress(recipe.coding, effort, &plain.bytes),
             };
             let coded = coded.inspect_err(|error| tracing::error!("{error}")).ok()??;
-            Some(Variant::coded(recipe, effort, room.occupy(coded.len() as u64).hold(coded)))
+            Some(Variant::coded(recipe, effort, memory.occupy(coded.len() as u64).hold(coded)))
         };
         let variant = self.host.run(urgency, job).await.ok_or(Fault::Lost)?;
         self.engine.counters.count_compression(recipe.coding, effort);
@@ -232,10 +244,10 @@ impl Task {
     }
 
     /// Brings back plain bytes that were evicted, which they are as soon as nobody asks for them.
-    async fn restore(self, supply: Supply) -> Result<Product, Fault> {
-        let content = supply.content;
+    async fn restore(self, body_source: BodySource) -> Result<Produced, Fault> {
+        let content = body_source.content;
         let held = self.engine.cache.read(|view| any_cached(&view, content.hash));
-        let plain = match (held, supply.source) {
+        let plain = match (held, body_source.reload) {
             (Some(coded), _) => self.decode(coded).await?,
             (None, Some(source)) => source.reload().await?,
             (None, None) => return Err(Fault::Evicted),
@@ -243,12 +255,12 @@ impl Task {
         if plain.content != content {
             return Err(Fault::Changed);
         }
-        Ok(Product { keep: vec![plain.to_insert()], item: Item::Variant(plain) })
+        Ok(Produced { keep: vec![plain.to_insert()], item: Item::Variant(plain) })
     }
 
     async fn decode(&self, coded: Arc<Variant>) -> Result<Arc<Variant>, Fault> {
         let reservation = self.reserve(coded.content.len).await?;
-        let limit = usize::try_from(coded.content.len).map_err(|_| Fault::NoRoom)?;
+        let limit = usize::try_from(coded.content.len).map_err(|_| Fault::NoMemory)?;
         let job = move || {
             let plain = coding::decompress(coded.coding, &coded.bytes, limit).ok()?;
             Some(Variant::identity(reservation.hold(plain)))

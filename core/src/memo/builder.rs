@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::space::{Name, Space};
+use super::namespace::{Name, Namespace};
 use super::{Cache, Cause, Clock, Eviction, Held, Key, Shared, Value};
 use crate::cache::{self, Change, Limits};
 
@@ -99,7 +99,7 @@ impl<K: Key, V: Value> Builder<K, V> {
             waits: Default::default(),
             last_version: Default::default(),
         };
-        Cache { shared: Arc::new(shared), space: Space::root() }
+        Cache { shared: Arc::new(shared), namespace: Namespace::root() }
     }
 
     fn listen(
@@ -114,10 +114,10 @@ impl<K: Key, V: Value> Builder<K, V> {
 /// Counts first, so that a listener that panics leaves the figures right.
 fn announce<K, V>(changes: &[Change<Name<K>, Arc<Held<V>>>], listeners: &[Listener<K, V>]) {
     for Change { key: name, size, cause, .. } in changes {
-        name.space.count(|counters| counters.change(*size, *cause));
+        name.namespace.count(|counters| counters.change(*size, *cause));
     }
     for Change { key: name, value: held, size, cause } in changes {
-        let group = name.space.name();
+        let group = name.namespace.name();
         match cause {
             None => tracing::trace!(group, size, "inserted"),
             Some(cause) => tracing::trace!(group, size, ?cause, "evicted"),

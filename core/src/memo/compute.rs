@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use futures_util::TryFutureExt;
 
-use super::space::Name;
+use super::namespace::Name;
 use super::stats::Counters;
 use super::{Cache, Clock, Entry, Error, Held, Key, Source, Value};
 use crate::body::BoxError;
@@ -56,17 +56,19 @@ impl<K: Key, V: Value> Cache<K, V> {
         F: Future<Output = Built<K, V>>,
     {
         let (store, now) = (&self.shared.store, clock.now());
-        if let Some(held) = store.read(|view| view.get_at(&self.space.lookup(&key), now).cloned()) {
-            self.space.count(Counters::hit);
+        if let Some(held) =
+            store.read(|view| view.get_at(&self.namespace.lookup(&key), now).cloned())
+        {
+            self.namespace.count(Counters::hit);
             return Ok(held);
         }
-        let name = self.space.name_of(key);
+        let name = self.namespace.name_of(key);
         let mut has_waited = false;
         loop {
             let lease = Lease { start: clock.now(), length: self.shared.lease };
             let waiter = match store.claim(&name, lease, |_| true) {
                 Claim::Found(held) => {
-                    self.space.count(Counters::hit);
+                    self.namespace.count(Counters::hit);
                     return Ok(held);
                 }
                 Claim::Lead(leader) => return self.lead(name, leader, build).await,
@@ -81,7 +83,7 @@ impl<K: Key, V: Value> Cache<K, V> {
             };
             // A second flight began after this caller asked, so its result stands.
             if has_waited || self.suits_a_waiter(&name, &result) {
-                self.space.count(Counters::collapse);
+                self.namespace.count(Counters::collapse);
                 return result;
             }
             has_waited = true;
@@ -110,23 +112,23 @@ impl<K: Key, V: Value> Cache<K, V> {
         F: Future<Output = Built<K, V>>,
     {
         // Checked once the flight exists: from then on, dropping the group voids it.
-        if self.space.is_dropped() {
-            return Err(Error::GroupDropped(self.space.name().unwrap_or_default().into()));
+        if self.namespace.is_dropped() {
+            return Err(Error::GroupDropped(self.namespace.name().unwrap_or_default().into()));
         }
-        self.space.count(Counters::miss);
+        self.namespace.count(Counters::miss);
         let flight = leader.serial();
         let _wait = self.shared.waits.begin(flight)?;
         match self.on_behalf_of(flight, async { build(flight).await }).await {
             Ok((entry, sources)) => {
                 let now = self.now();
-                let (insert, terms) = self.prepare(name, entry, sources, now);
+                let (insert, retention) = self.prepare(name, entry, sources, now);
                 let held = Arc::clone(&insert.value);
-                leader.land_on(insert, terms, now);
+                leader.land_on(insert, retention, now);
                 Ok(held)
             }
             Err(error) => {
                 let error = Error::from(error);
-                tracing::debug!(group = self.space.name(), "a computation failed: {error}");
+                tracing::debug!(group = self.namespace.name(), "a computation failed: {error}");
                 leader.land(Landing::Failed(error.clone()), Vec::new());
                 Err(error)
             }

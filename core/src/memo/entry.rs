@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use super::space::Name;
+use super::namespace::Name;
 use super::{Cache, Key, Value};
-use crate::cache::{Insert, Terms};
+use crate::cache::{Insert, Retention};
 use crate::time::Timestamp;
 
 /// What the allocator and the reference counts add to a key and a value, roughly.
@@ -47,7 +47,7 @@ pub(crate) struct Held<V> {
 pub(crate) type Source<K> = (K, u64);
 
 /// An entry in the store's terms.
-pub(super) type Prepared<K, V> = (Insert<Name<K>, Arc<Held<V>>>, Terms<Name<K>>);
+pub(super) type Prepared<K, V> = (Insert<Name<K>, Arc<Held<V>>>, Retention<Name<K>>);
 
 impl<K: Key, V: Value> Cache<K, V> {
     pub(super) fn prepare(
@@ -60,8 +60,10 @@ impl<K: Key, V: Value> Cache<K, V> {
         let version = self.shared.last_version.fetch_add(1, Relaxed) + 1;
         let value = Arc::new(Held { value: entry.value, version, derived: !sources.is_empty() });
         let size = entry.size.saturating_add(size_of::<K>() + size_of::<Held<V>>() + ALLOCATIONS);
-        let sources = sources.into_iter().map(|(key, version)| (self.space.name_of(key), version));
-        let terms = Terms { expires: now + entry.lifetime, version, sources: sources.collect() };
-        (Insert { key, value, size: size as u64 }, terms)
+        let sources =
+            sources.into_iter().map(|(key, version)| (self.namespace.name_of(key), version));
+        let retention =
+            Retention { expires: now + entry.lifetime, version, sources: sources.collect() };
+        (Insert { key, value, size: size as u64 }, retention)
     }
 }

@@ -5,11 +5,11 @@ use std::fmt;
 use std::ops::Deref;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use super::space::Space;
+use super::namespace::Namespace;
 use super::{Cache, Entry, Error, Key, Loader, MaybeSend, Value};
 use crate::body::BoxError;
 
-type Registry<K, V> = HashMap<String, (Arc<Space>, Loader<K, Entry<V>>)>;
+type Registry<K, V> = HashMap<String, (Arc<Namespace>, Loader<K, Entry<V>>)>;
 pub(super) type Groups<K, V> = Mutex<Registry<K, V>>;
 
 /// A part of a [`Cache`] with its own keys, loader and statistics.
@@ -33,13 +33,13 @@ impl<K: Key, V: Value> Cache<K, V> {
         F: Future<Output = Result<Entry<V>, BoxError>> + MaybeSend + 'static,
     {
         let loader: Loader<K, Entry<V>> = Arc::new(move |key| Box::pin(loader(key)));
-        let space = self.space.group(name);
+        let namespace = self.namespace.group(name);
         let mut groups = self.groups();
         if groups.contains_key(name) {
             return Err(Error::GroupExists(name.into()));
         }
-        groups.insert(name.into(), (Arc::clone(&space), Arc::clone(&loader)));
-        Ok(self.handle((space, loader)))
+        groups.insert(name.into(), (Arc::clone(&namespace), Arc::clone(&loader)));
+        Ok(self.handle((namespace, loader)))
     }
 
     /// The group of this name.
@@ -52,13 +52,13 @@ impl<K: Key, V: Value> Cache<K, V> {
     pub fn drop_group(&self, name: &str) -> bool {
         let Some(removed) = self.groups().remove(name) else { return false };
         let group = self.handle(removed);
-        group.space.mark_dropped();
+        group.namespace.mark_dropped();
         group.clear();
         true
     }
 
-    fn handle(&self, (space, loader): (Arc<Space>, Loader<K, Entry<V>>)) -> Group<K, V> {
-        Group { cache: Self { shared: Arc::clone(&self.shared), space }, loader }
+    fn handle(&self, (namespace, loader): (Arc<Namespace>, Loader<K, Entry<V>>)) -> Group<K, V> {
+        Group { cache: Self { shared: Arc::clone(&self.shared), namespace }, loader }
     }
 
     fn groups(&self) -> MutexGuard<'_, Registry<K, V>> {
@@ -83,6 +83,6 @@ impl<K, V> Deref for Group<K, V> {
 
 impl<K, V> fmt::Debug for Group<K, V> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_tuple("Group").field(&self.space.name()).field(&self.cache).finish()
+        formatter.debug_tuple("Group").field(&self.namespace.name()).field(&self.cache).finish()
     }
 }

@@ -30,8 +30,8 @@ mod group;
 #[cfg(feature = "json")]
 mod json;
 mod loader;
+mod namespace;
 mod removal;
-mod space;
 mod stats;
 #[cfg(test)]
 mod tests;
@@ -54,7 +54,7 @@ pub use self::group::Group;
 use self::group::Groups;
 pub use self::loader::MaybeSend;
 pub(crate) use self::loader::{Loader, Loading};
-use self::space::{Name, Space};
+use self::namespace::{Name, Namespace};
 pub use self::stats::Stats;
 pub use self::transaction::Transaction;
 use crate::cache;
@@ -75,7 +75,7 @@ impl<V: Clone + Send + Sync + 'static> Value for V {}
 pub struct Cache<K, V> {
     shared: Arc<Shared<K, V>>,
     /// The keys that this handle sees: the cache's own, or a group's.
-    space: Arc<Space>,
+    namespace: Arc<Namespace>,
 }
 
 struct Shared<K, V> {
@@ -99,7 +99,7 @@ impl<K: Key, V: Value> Cache<K, V> {
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,
     {
-        let (name, now) = (self.space.lookup(key), self.now());
+        let (name, now) = (self.namespace.lookup(key), self.now());
         self.shared.store.read(|view| self.counted(view.get_at(&name, now)))
     }
 
@@ -108,7 +108,7 @@ impl<K: Key, V: Value> Cache<K, V> {
     pub fn get_many(&self, keys: &[K]) -> Vec<Option<V>> {
         let now = self.now();
         self.shared.store.read(|view| {
-            let found = keys.iter().map(|key| view.get_at(&self.space.lookup(key), now));
+            let found = keys.iter().map(|key| view.get_at(&self.namespace.lookup(key), now));
             found.map(|held| self.counted(held)).collect()
         })
     }
@@ -128,19 +128,19 @@ impl<K: Key, V: Value> Cache<K, V> {
 
     /// As [`iter`](Self::iter), but clones only what `matches`.
     pub fn filter(&self, mut matches: impl FnMut(&K, &V) -> bool) -> Vec<(K, V)> {
-        let own = self.snapshot(|space| space.is(&self.space)).into_iter();
+        let own = self.snapshot(|namespace| namespace.is(&self.namespace)).into_iter();
         let matching = own.filter(|(name, held)| matches(&name.key, &held.value));
         matching.map(|(name, held)| (K::clone(&name.key), held.value.clone())).collect()
     }
 
     /// The figures of a group, or of the cache with all its groups.
     pub fn stats(&self) -> Stats {
-        self.space.counters.snapshot()
+        self.namespace.counters.snapshot()
     }
 
     /// A handle to keys that no other caller of this gets. The first gets this handle's own.
     pub(crate) fn take_keys(&self) -> Self {
-        Self { shared: Arc::clone(&self.shared), space: self.space.take() }
+        Self { shared: Arc::clone(&self.shared), namespace: self.namespace.take() }
     }
 
     fn now(&self) -> Timestamp {
@@ -149,15 +149,16 @@ impl<K: Key, V: Value> Cache<K, V> {
 
     /// Runs under the lock, so that readers need not write to the reference count of what they find.
     fn counted(&self, found: Option<&Arc<Held<V>>>) -> Option<V> {
-        self.space.count(|counters| if found.is_some() { counters.hit() } else { counters.miss() });
+        self.namespace
+            .count(|counters| if found.is_some() { counters.hit() } else { counters.miss() });
         found.map(|held| held.value.clone())
     }
 
     /// Lets the user's predicates run outside the lock.
-    fn snapshot(&self, wanted: impl Fn(&Space) -> bool) -> Vec<(Name<K>, Arc<Held<V>>)> {
+    fn snapshot(&self, wanted: impl Fn(&Namespace) -> bool) -> Vec<(Name<K>, Arc<Held<V>>)> {
         let now = self.now();
         self.shared.store.read(|view| {
-            let entries = view.iter_at(now).filter(|(name, _)| wanted(&name.space));
+            let entries = view.iter_at(now).filter(|(name, _)| wanted(&name.namespace));
             entries.map(|(name, held)| (name.clone(), Arc::clone(held))).collect()
         })
     }
@@ -165,12 +166,12 @@ impl<K: Key, V: Value> Cache<K, V> {
 
 impl<K, V> Clone for Cache<K, V> {
     fn clone(&self) -> Self {
-        Self { shared: Arc::clone(&self.shared), space: Arc::clone(&self.space) }
+        Self { shared: Arc::clone(&self.shared), namespace: Arc::clone(&self.namespace) }
     }
 }
 
 impl<K, V> fmt::Debug for Cache<K, V> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_tuple("Cache").field(&self.space.counters.snapshot()).finish()
+        formatter.debug_tuple("Cache").field(&self.namespace.counters.snapshot()).finish()
     }
 }

@@ -5,7 +5,7 @@ use std::hash::Hash;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::space::Space;
+use super::namespace::Namespace;
 use super::{Cache, Key, Value};
 
 impl<K: Key, V: Value> Cache<K, V> {
@@ -16,21 +16,21 @@ impl<K: Key, V: Value> Cache<K, V> {
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,
     {
-        let removed = self.shared.store.remove_at(&self.space.lookup(key), self.now());
+        let removed = self.shared.store.remove_at(&self.namespace.lookup(key), self.now());
         removed.map(|held| held.value.clone())
     }
 
     /// Removes the values that match, and counts them. Computations under way have no value to
     /// test yet, so none of them is stored.
     pub fn remove_where(&self, matches: impl FnMut(&K, &V) -> bool) -> usize {
-        self.shared.store.void_where(|name| name.space.is(&self.space));
+        self.shared.store.void_where(|name| name.namespace.is(&self.namespace));
         self.remove_where_after(Duration::ZERO, matches)
     }
 
     /// Empties a group, or the cache with all its groups. Computations under way are not stored.
     pub fn clear(&self) {
         self.sweep();
-        self.shared.store.remove_where(|name, _| self.space.covers(&name.space));
+        self.shared.store.remove_where(|name, _| self.namespace.covers(&name.namespace));
     }
 
     /// Removes the value that is under `key` now, after `delay`, and tells whether there is one.
@@ -43,7 +43,7 @@ impl<K: Key, V: Value> Cache<K, V> {
     {
         let (store, now) = (&self.shared.store, self.now());
         store.sweep(now);
-        let name = self.space.lookup(key);
+        let name = self.namespace.lookup(key);
         let version = store.read(|view| view.peek(&name).map(|held| held.version));
         let found = version.map(|version| (name, version));
         store.schedule_removal(found.as_slice(), now + delay, now);
@@ -56,21 +56,21 @@ impl<K: Key, V: Value> Cache<K, V> {
         delay: Duration,
         matches: impl FnMut(&K, &V) -> bool,
     ) -> usize {
-        self.schedule(delay, |space| space.is(&self.space), matches)
+        self.schedule(delay, |namespace| namespace.is(&self.namespace), matches)
     }
 
     /// As [`remove_after`](Self::remove_after), for all that [`clear`](Self::clear) would remove.
     pub fn clear_after(&self, delay: Duration) {
-        self.schedule(delay, |space| self.space.covers(space), |_, _| true);
+        self.schedule(delay, |namespace| self.namespace.covers(namespace), |_, _| true);
     }
 
     /// As [`clear`](Self::clear) or, with a delay, [`clear_after`](Self::clear_after), sparing the
     /// keys that others have [taken](Self::take_keys).
     pub(crate) fn clear_own(&self, delay: Option<Duration>) {
-        let is_own = |space: &Space| self.space.owns(space);
+        let is_own = |namespace: &Namespace| self.namespace.owns(namespace);
         if delay.is_none() {
             self.sweep();
-            self.shared.store.void_where(|name| is_own(&name.space));
+            self.shared.store.void_where(|name| is_own(&name.namespace));
         }
         self.schedule(delay.unwrap_or_default(), is_own, |_, _| true);
     }
@@ -93,7 +93,7 @@ impl<K: Key, V: Value> Cache<K, V> {
     fn schedule(
         &self,
         delay: Duration,
-        within: impl Fn(&Space) -> bool,
+        within: impl Fn(&Namespace) -> bool,
         mut matches: impl FnMut(&K, &V) -> bool,
     ) -> usize {
         let entries = self.snapshot(within).into_iter();

@@ -39,14 +39,14 @@ impl<K: Key, V: Value> Transaction<'_, K, V> {
     /// Otherwise they are then evicted like any others.
     pub fn commit(self) -> bool {
         let Self { cache, writes } = self;
-        if cache.space.is_dropped() {
+        if cache.namespace.is_dropped() {
             return false;
         }
         let (now, is_single) = (cache.now(), writes.len() == 1);
         let (mut puts, mut removals, mut written) = (Vec::new(), Vec::new(), HashSet::new());
         for (key, entry) in writes.into_iter().rev() {
             let is_last = is_single || written.insert(key.clone());
-            let name = cache.space.name_of(key);
+            let name = cache.namespace.name_of(key);
             match entry {
                 _ if !is_last => {}
                 Some(entry) => puts.push(cache.prepare(name, entry, Vec::new(), now)),
@@ -56,7 +56,7 @@ impl<K: Key, V: Value> Transaction<'_, K, V> {
         puts.reverse();
         let fits = cache.shared.store.apply(puts, &removals, now);
         // The drop may have overtaken the first check.
-        if cache.space.is_dropped() {
+        if cache.namespace.is_dropped() {
             cache.clear();
             return false;
         }

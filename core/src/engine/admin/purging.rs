@@ -8,7 +8,7 @@ use futures_util::future::BoxFuture;
 use http::StatusCode;
 
 use crate::body::BoxError;
-use crate::engine::task::Task;
+use crate::engine::context::EngineContext;
 use crate::engine::{Engine, Purge};
 use crate::host::{Host, Signal};
 use crate::settings::parse_duration;
@@ -70,7 +70,7 @@ impl Purging {
     async fn now(&self, purge: Purge, host: &Arc<dyn Host>) -> (StatusCode, String) {
         let count = self.engine.purge(&purge);
         // First, or a replica could forget an old file and then find it in the store.
-        let saved = Task::new(&self.engine, host).save_purges().await;
+        let saved = EngineContext::new(&self.engine, host).save_purges().await;
         let told = match &self.announce {
             Some(announce) => Some(announce(purge).await),
             None => None,

@@ -3,9 +3,9 @@
 use http::StatusCode;
 
 use super::headers;
-use super::lookup::{Located, Match};
-use super::page::{Destination, Purpose};
+use super::lookup::{Match, SiteFile};
 use super::resolve::Resolution;
+use super::resolved::{Destination, Purpose};
 use super::serve::Route;
 use crate::engine::fault::Fault;
 use crate::settings::Settings;
@@ -13,7 +13,7 @@ use crate::site::rules::Action;
 use crate::site::{media, path};
 
 pub(super) enum Decision {
-    File(StatusCode, Located, Purpose),
+    File(StatusCode, SiteFile, Purpose),
     Redirect(StatusCode, Destination),
     NotFound,
 }
@@ -41,8 +41,8 @@ impl Shell {
 
 impl Resolution {
     pub(super) async fn decide(&self) -> Result<Decision, Fault> {
-        let (visit, Route { host, path, query, .. }) = (&self.visit, &self.route);
-        let own = visit.find(host, path).await?;
+        let (site, Route { host, path, query, .. }) = (&self.site, &self.route);
+        let own = site.find(host, path).await?;
         let action =
             self.rules.redirects.in_force.find(host, path, query.as_deref(), own.is_some());
         let found = match (action, own) {
@@ -52,7 +52,7 @@ impl Resolution {
             (Some(Action::Rewrite { status, path: target, catch_all }), _) => {
                 let stands_in = catch_all || status != StatusCode::OK;
                 let purpose = if stands_in { Purpose::StandIn } else { Purpose::Asked };
-                let found = visit.find(host, &target).await?;
+                let found = site.find(host, &target).await?;
                 found.map(|found| Decision::File(status, found.into_file(), purpose))
             }
             (None, Some(Match::File(file))) => {
@@ -63,7 +63,7 @@ impl Resolution {
                 Some(Decision::Redirect(StatusCode::PERMANENT_REDIRECT, destination))
             }
             (None, None) if self.wants_shell() => {
-                let index = visit.find_index(host, "").await?;
+                let index = site.find_index(host, "").await?;
                 index.map(|index| Decision::File(StatusCode::OK, index, Purpose::Shell))
             }
             (None, None) => None,
@@ -71,7 +71,7 @@ impl Resolution {
         if let Some(decision) = found {
             return Ok(decision);
         }
-        Ok(match visit.find_not_found_page(host, path).await? {
+        Ok(match site.find_not_found_page(host, path).await? {
             Some(page) => Decision::File(StatusCode::NOT_FOUND, page, Purpose::StandIn),
             None => Decision::NotFound,
         })
@@ -82,6 +82,6 @@ impl Resolution {
     }
 
     pub(super) fn shell(&self) -> Shell {
-        Shell::at(&self.route.path, &self.visit.site.settings)
+        Shell::at(&self.route.path, &self.site.state.settings)
     }
 }

@@ -7,8 +7,8 @@ use http::request::Parts;
 use http::{HeaderValue, Method, Response, StatusCode};
 use http_body_util::BodyExt;
 
-use super::Visit;
-use super::lookup::Located;
+use super::SiteContext;
+use super::lookup::SiteFile;
 use super::read::FileFacts;
 use crate::body::Body;
 use crate::coding::{Accepted, Coding, Decoder};
@@ -61,12 +61,12 @@ fn brotli_window(first: u8) -> u64 {
     1 << (17 + if first & 1 == 1 { first >> 1 & 7 } else { 0 })
 }
 
-impl Visit {
+impl SiteContext {
     /// The coding that `claimed` names, if the file is in it. Rules often claim one for plain
     /// files, since Cloudflare then compresses them and Netlify ignores it.
     pub(super) async fn file_coding(
         &self,
-        file: &Located,
+        file: &SiteFile,
         facts: &FileFacts,
         claimed: Option<&HeaderValue>,
     ) -> Result<Option<FileCoding>, Fault> {
@@ -79,7 +79,7 @@ impl Visit {
         }
         let whole = file.info.len <= SAMPLE;
         let sample = self.read(&file.path, &file.info, (!whole).then_some(0..SAMPLE)).await?;
-        let found = self.task.compute(move || FileCoding::confirm(coding, &sample, whole)).await?;
+        let found = self.ctx.compute(move || FileCoding::confirm(coding, &sample, whole)).await?;
         facts.coding.get_or_init(|| (coding, found));
         Ok(found)
     }
@@ -97,10 +97,10 @@ impl Visit {
             let cause = format_args!("the file is stored as {}; accept that", coding.token());
             return Ok(plain(method, StatusCode::NOT_ACCEPTABLE, cause));
         }
-        let (coders, host) = (&self.task.engine.encoders, &*self.task.host);
+        let (coders, host) = (&self.ctx.engine.encoders, &*self.ctx.host);
         let memory = coders.reserve(decoder_memory, host, host.now() + PATIENCE).await;
-        let memory = memory.ok_or(Fault::NoRoom)?;
-        let mut response = transcode::decode(&self.task, response, coding);
+        let memory = memory.ok_or(Fault::NoMemory)?;
+        let mut response = transcode::decode(&self.ctx, response, coding);
         response.headers_mut().remove(ACCEPT_RANGES);
         let hold = move |frame| {
             let _held = &memory;

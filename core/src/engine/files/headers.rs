@@ -5,7 +5,7 @@ use http::header::{
 };
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 
-use super::lookup::Located;
+use super::lookup::SiteFile;
 use super::read::FileFacts;
 use crate::engine::content::Digest;
 use crate::http::cache_control::Directives;
@@ -31,14 +31,14 @@ const OTHER_LIFETIMES: [&str; 5] = [
 ];
 
 /// Where the user's header rules for one path come from.
-pub(super) enum Added<'a> {
+pub(super) enum HeaderSource<'a> {
     /// `alias` is the path of a folder's page without its slash.
     Rules { rules: &'a HeaderRules, host: &'a str, path: &'a str, alias: Option<&'a str> },
     /// The fields that the platform has set by them.
     Platform(HeaderMap),
 }
 
-impl Added<'_> {
+impl HeaderSource<'_> {
     pub(super) fn applied_to(&self, mut headers: HeaderMap) -> HeaderMap {
         match self {
             Self::Rules { rules, host, path, alias } => {
@@ -68,7 +68,7 @@ pub(super) fn for_plain_text() -> HeaderMap {
 pub(super) fn for_file(
     settings: &Settings,
     status: StatusCode,
-    file: &Located,
+    file: &SiteFile,
     facts: &FileFacts,
     now: Timestamp,
 ) -> HeaderMap {
@@ -95,7 +95,7 @@ pub(super) fn for_file(
 
 /// Applies the user's rules. Where a file has several names, a later one's rules set just the
 /// fields that the earlier ones left alone.
-pub(super) fn with_rules(defaults: &HeaderMap, added: &[Added<'_>]) -> HeaderMap {
+pub(super) fn with_rules(defaults: &HeaderMap, added: &[HeaderSource<'_>]) -> HeaderMap {
     let mut headers = defaults.clone();
     for rules in added.iter().rev() {
         let ruled = rules.applied_to(defaults.clone());

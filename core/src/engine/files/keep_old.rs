@@ -8,46 +8,47 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 use http::{Response, StatusCode};
 
-use super::page::{Page, Served};
 use super::resolve::Resolution;
-use super::{FileInfo, FilePath, Files, Root, Visit};
+use super::resolved::{FileResponse, ResolvedPath};
+use super::{FileInfo, FilePath, Files, Root, SiteContext};
 use crate::body::Body;
 use crate::engine::content::{Digest, Variant};
 use crate::engine::fault::Fault;
 use crate::engine::item::{Address, Loaded};
 use crate::engine::keep_old::is_keepable;
-use crate::engine::variants::Supply;
+use crate::engine::variants::BodySource;
 use crate::site::rules::Action;
 use crate::time::Timestamp;
 
 impl Resolution {
-    /// As [`page`](Self::page), with old files in place of what stands in for missing ones.
-    pub(super) async fn page_with_old_files(self) -> Result<Loaded<Page>, Fault> {
-        let task = &self.visit.task;
+    /// As [`resolve`](Self::resolve), with old files in place of what stands in for missing ones.
+    pub(super) async fn resolve_with_old_files(self) -> Result<Loaded<ResolvedPath>, Fault> {
+        let ctx = &self.site.ctx;
         // The routes of an app have no extension, and should not each cost a read of the store.
         let has_extension =
             self.route.path.rsplit('/').next().is_some_and(|name| name.contains('.'));
-        if !task.engine.keep_old.is_on() || !has_extension {
-            return self.page().await;
+        if !ctx.engine.keep_old.is_on() || !has_extension {
+            return self.resolve().await;
         }
-        let seen = task.engine.keep_old.sighting(task.host.now());
-        let (page, address) = (self.page().await?, self.kept_address());
-        let Some(served) = page.about.served() else { return Ok(page) };
+        let seen = ctx.engine.keep_old.sighting(ctx.host.now());
+        let (resolved, address) = (self.resolve().await?, self.kept_address());
+        let Some(served) = resolved.about.served() else { return Ok(resolved) };
         if !self.is_own_file(served) {
-            return Ok(Box::pin(self.old_page(&address)).await?.unwrap_or(page));
+            return Ok(Box::pin(self.old_file_at(&address)).await?.unwrap_or(resolved));
         }
         match served.entry.payload.content().filter(|_| is_keepable(&served.entry)) {
             Some(content) => {
-                let source = served.file.as_ref().map(|(file, _)| self.visit.source(file));
-                let supply = Supply { content, at_hand: page.body.clone(), source };
-                task.note_kept(&address, &served.entry, seen, supply);
+                let source = served.file.as_ref().map(|(file, _)| self.site.source(file));
+                let body_source =
+                    BodySource { content, at_hand: resolved.body.clone(), reload: source };
+                ctx.note_kept(&address, &served.entry, seen, body_source);
             }
-            None => task.withdraw_kept(&address),
+            None => ctx.withdraw_kept(&address),
         }
-        Ok(page)
+        Ok(resolved)
     }
 
-    async fn old_page(self, address: &Address) -> Result<Option<Loaded<Page>>, Fault> {
+    async fn old_file_at(self, address: &Address) -> Result<Option<Loaded<ResolvedPath>>, Fault> {
         let (host, url_path) = (&*self.route.host, &*self.route.path);
         // A rule for all that is missing says nothing of this file. Any other is meant for it.
         match self.rules.redirects.in_force.find(host, url_path, self.route.query.as_deref(), false)
@@ -60,38 +61,38 @@ impl Resolution {
             }) => {}
             Some(_) => return Ok(None),
         }
-        let Some(old) = self.visit.task.old_file(address).await else { return Ok(None) };
+        let Some(old) = self.site.ctx.old_file(address).await else { return Ok(None) };
         let files = Arc::new(WithOldFile {
-            files: Arc::clone(&self.visit.files),
-            path: self.visit.locate(host, url_path),
+            files: Arc::clone(&self.site.files),
+            path: self.site.locate(host, url_path),
             body: Arc::clone(&old.body),
         });
-        let restored = Self { visit: Visit { files, ..self.visit }, ..self };
-        let mut page = restored.page().await?;
-        let is_served = page.about.served().is_some_and(|served| {
+        let restored = Self { site: SiteContext { files, ..self.site }, ..self };
+        let mut resolved = restored.resolve().await?;
+        let is_served = resolved.about.served().is_some_and(|served| {
             restored.is_own_file(served)
                 && is_keepable(&served.entry)
                 && served.entry.payload.content() == Some(old.body.content)
         });
-        let Some(about) = Arc::get_mut(&mut page.about).filter(|_| is_served) else {
+        let Some(about) = Arc::get_mut(&mut resolved.about).filter(|_| is_served) else {
             return Ok(None);
         };
         // Never current, so that each request finds out if its time is up or it has been purged.
         about.checked.at = Timestamp::NEVER;
-        Ok(Some(Loaded { body: Some(old.body), ..page }))
+        Ok(Some(Loaded { body: Some(old.body), ..resolved }))
     }
 
-    fn is_own_file(&self, served: &Served) -> bool {
+    fn is_own_file(&self, served: &FileResponse) -> bool {
         served.file.as_ref().is_some_and(|(file, _)| file.url_path == self.route.path)
     }
 
     /// A file of one mount is not an old file of whatever is at its route later.
     fn kept_address(&self) -> Address {
-        let selector = match self.visit.locate(&self.route.host, &self.route.path).root {
+        let selector = match self.site.locate(&self.route.host, &self.route.path).root {
             Root::Mount(target) => Some(Digest::of(target.as_bytes())),
             Root::Folder | Root::Host(_) => None,
         };
-        Address { selector, ..self.route.address(&self.visit.site, false) }.into_owned()
+        Address { selector, ..self.route.address(&self.site.state, false) }.into_owned()
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{FileInfo, FilePath, Root, Visit};
+use super::{FileInfo, FilePath, Root, SiteContext};
 use crate::engine::fault::Fault;
 use crate::engine::item::ALLOCATION;
 use crate::site::{path, unicode};
@@ -14,14 +14,14 @@ const MAX_NOT_FOUND_DEPTH: usize = 8;
 
 /// A file that exists.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Located {
+pub(super) struct SiteFile {
     /// The URL path that names it in full, such as `/about.html` for `/about`.
     pub(super) url_path: String,
     pub(super) path: FilePath,
     pub(super) info: FileInfo,
 }
 
-impl Located {
+impl SiteFile {
     /// The name that gives the media type: a mounted file's own, whatever its route.
     pub(super) fn name(&self) -> &str {
         match &self.path.root {
@@ -49,19 +49,19 @@ impl Located {
 }
 
 pub(super) enum Match {
-    File(Located),
+    File(SiteFile),
     /// The page of the same path with its trailing slash added or taken away.
-    OtherSlash(Located),
+    OtherSlash(SiteFile),
 }
 
 impl Match {
-    pub(super) fn into_file(self) -> Located {
+    pub(super) fn into_file(self) -> SiteFile {
         let (Self::File(file) | Self::OtherSlash(file)) = self;
         file
     }
 }
 
-impl Visit {
+impl SiteContext {
     /// Tries the path itself, then with `.html`, then as a folder. A trailing slash puts the folder first.
     pub(super) async fn find(&self, host: &str, url_path: &str) -> Result<Option<Match>, Fault> {
         if let Some(bare) = url_path.strip_suffix('/') {
@@ -85,7 +85,7 @@ impl Visit {
         &self,
         host: &str,
         folder: &str,
-    ) -> Result<Option<Located>, Fault> {
+    ) -> Result<Option<SiteFile>, Fault> {
         for index in INDEXES {
             if let Some(file) = self.public(host, format!("{folder}/{index}")).await? {
                 return Ok(Some(file));
@@ -99,7 +99,7 @@ impl Visit {
         &self,
         host: &str,
         url_path: &str,
-    ) -> Result<Option<Located>, Fault> {
+    ) -> Result<Option<SiteFile>, Fault> {
         let slashes = url_path.match_indices('/').take(MAX_NOT_FOUND_DEPTH);
         let folders: Vec<&str> = slashes.map(|(slash, _)| &url_path[..slash]).collect();
         for folder in folders.into_iter().rev() {
@@ -117,7 +117,7 @@ impl Visit {
         &self,
         host: &str,
         url_path: String,
-    ) -> Result<Option<Located>, Fault> {
+    ) -> Result<Option<SiteFile>, Fault> {
         if path::is_hidden(&url_path) {
             return Ok(None);
         }
@@ -130,7 +130,7 @@ impl Visit {
                 break;
             }
             if let Some(info) = self.stat(&path).await? {
-                return Ok(Some(Located { url_path, path, info }));
+                return Ok(Some(SiteFile { url_path, path, info }));
             }
         }
         Ok(None)
@@ -146,7 +146,7 @@ impl Visit {
 
     /// Maps a URL path into the mount with the longest route that covers it, or else the site.
     pub(super) fn locate(&self, host: &str, url_path: &str) -> FilePath {
-        let mounted = self.site.settings.mounts.iter().filter_map(|mount| {
+        let mounted = self.state.settings.mounts.iter().filter_map(|mount| {
             let rest = url_path.strip_prefix(&mount.route)?;
             (rest.is_empty() || rest.starts_with('/')).then_some((&mount.target, rest))
         });
@@ -158,6 +158,6 @@ impl Visit {
     }
 
     pub(super) fn root(&self, host: &str) -> Root {
-        if self.site.settings.hosts { Root::Host(host.into()) } else { Root::Folder }
+        if self.state.settings.hosts { Root::Host(host.into()) } else { Root::Folder }
     }
 }

@@ -6,10 +6,10 @@ mod headers;
 mod keep_old;
 mod large;
 mod lookup;
-mod page;
 mod platform;
 mod read;
 mod resolve;
+mod resolved;
 mod rules;
 mod serve;
 mod source;
@@ -24,17 +24,17 @@ use http::request::Parts;
 use http::{HeaderValue, Method, Response};
 
 pub(super) use self::large::{Blocks, LargeFiles};
-pub(super) use self::page::Page;
-use self::page::{Answer, Check};
 pub(super) use self::read::{FileFacts, FileVersion};
+pub(super) use self::resolved::ResolvedPath;
+use self::resolved::{Answer, CheckTime};
 pub(super) use self::rules::Rules;
 use self::serve::Route;
 pub use self::source::{FileInfo, FilePath, Files, Root};
 use super::Engine;
 use super::cache_status::CacheStatus;
+use super::context::EngineContext;
 use super::item::Item;
 use super::request::{allowed_methods, is_read};
-use super::task::Task;
 use crate::body::Body;
 use crate::host::Host;
 use crate::settings::{SettingError, Settings};
@@ -46,11 +46,11 @@ const ALLOWED_METHODS: &str = "GET, HEAD, OPTIONS";
 /// A folder of files as a web site. Clones are handles to the same site.
 #[derive(Clone)]
 pub struct Site {
-    state: Arc<State>,
+    state: Arc<SiteState>,
     nested: bool,
 }
 
-struct State {
+struct SiteState {
     engine: Engine,
     serial: u64,
     settings: Settings,
@@ -77,9 +77,9 @@ impl RoutePrefix {
 
 /// A site at work for one request.
 #[derive(Clone)]
-struct Visit {
-    site: Arc<State>,
-    task: Task,
+struct SiteContext {
+    state: Arc<SiteState>,
+    ctx: EngineContext,
     files: Arc<dyn Files>,
     nested: bool,
 }
@@ -87,7 +87,7 @@ struct Visit {
 impl Site {
     /// A site in `engine`'s cache.
     pub fn new(engine: &Engine, settings: &Settings) -> Self {
-        let state = State {
+        let state = SiteState {
             engine: engine.clone(),
             serial: engine.serial(),
             settings: settings.clone(),
@@ -108,23 +108,23 @@ impl Site {
 
     /// Answers at once if the cache can. This never waits, reads a file or copies a body.
     pub fn hit(&self, request: &Parts, host: &Arc<dyn Host>) -> Option<Response<Body>> {
-        let site = &*self.state;
+        let state = &*self.state;
         let route = Route::of(request, self).ok().filter(|_| is_read(&request.method))?;
         if route.has_encoded_slash {
             return None;
         }
-        let address = route.address(site, site.rules_read_host.load(Relaxed));
-        let now = site.check_at(host.now());
-        site.engine.0.cache.read(|view| {
-            let Item::Page(page) = view.get(&address)? else { return None };
-            let page = &*page.about;
-            if !page.is_current(now, site) || (page.reads_query && route.query.is_some()) {
+        let address = route.address(state, state.rules_read_host.load(Relaxed));
+        let now = state.check_at(host.now());
+        state.engine.0.cache.read(|view| {
+            let Item::Page(resolved) = view.get(&address)? else { return None };
+            let resolved = &*resolved.about;
+            if !resolved.is_current(now, state) || (resolved.reads_query && route.query.is_some()) {
                 return None;
             }
-            match &page.answer {
+            match &resolved.answer {
                 Answer::File(file) if file.coding_to_undo(request).is_some() => None,
                 Answer::File(file) => {
-                    file.reply(request).try_cached(&view, &site.engine.0, host, None)
+                    file.reply(request).try_cached(&view, &state.engine.0, host, None)
                 }
                 Answer::Redirect(redirect) => {
                     Some(CacheStatus::HIT.mark(redirect.response(request, self.nested)))
@@ -148,7 +148,7 @@ impl Site {
         match Route::of(request, self) {
             Ok(route) => {
                 let route = route.with_destination(request, &self.state.settings);
-                self.visit(host, files).respond(request, &route).await
+                self.context(host, files).respond(request, &route).await
             }
             Err(refusal) => refusal.response(method),
         }
@@ -167,8 +167,8 @@ impl Site {
         host: &Arc<dyn Host>,
         files: &Arc<dyn Files>,
     ) -> Result<(), SettingError> {
-        let visit = self.visit(host, files);
-        let rules = visit.rules(host_name.unwrap_or_default()).await;
+        let site = self.context(host, files);
+        let rules = site.rules(host_name.unwrap_or_default()).await;
         let faults = rules.map_or_else(|fault| Some(fault.to_string()), |rules| rules.faults());
         faults.map_or(Ok(()), |faults| Err(SettingError(faults)))
     }
@@ -186,7 +186,7 @@ impl Site {
         let encoded = path::encode(url_path);
         let Ok(path) = path::normalise(&encoded) else { return ControlFlow::Continue(()) };
         let route = Route { host: host_name.unwrap_or_default().into(), path, ..Route::default() };
-        self.visit(host, files).preload(&route).await.unwrap_or_else(|fault| {
+        self.context(host, files).preload(&route).await.unwrap_or_else(|fault| {
             tracing::warn!(path = ?url_path, "not preloaded: {fault}");
             ControlFlow::Continue(())
         })
@@ -219,22 +219,27 @@ impl Site {
         Ok(())
     }
 
-    fn visit(&self, host: &Arc<dyn Host>, files: &Arc<dyn Files>) -> Visit {
-        let task = Task::new(&self.state.engine, host);
-        Visit { site: Arc::clone(&self.state), task, files: Arc::clone(files), nested: self.nested }
+    fn context(&self, host: &Arc<dyn Host>, files: &Arc<dyn Files>) -> SiteContext {
+        let ctx = EngineContext::new(&self.state.engine, host);
+        SiteContext {
+            state: Arc::clone(&self.state),
+            ctx,
+            files: Arc::clone(files),
+            nested: self.nested,
+        }
     }
 }
 
-impl State {
-    fn check_at(&self, at: Timestamp) -> Check {
-        Check { at, generation: self.generation.load(Relaxed) }
+impl SiteState {
+    fn check_at(&self, at: Timestamp) -> CheckTime {
+        CheckTime { at, generation: self.generation.load(Relaxed) }
     }
 }
 
-impl Visit {
+impl SiteContext {
     /// The stamp for a look at the files that starts now.
-    fn now(&self) -> Check {
-        self.site.check_at(self.task.host.now())
+    fn now(&self) -> CheckTime {
+        self.state.check_at(self.ctx.host.now())
     }
 }
 

@@ -3,8 +3,8 @@
 use http::header::{CACHE_CONTROL, CONTENT_ENCODING, CONTENT_TYPE, LOCATION};
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 
-use super::Visit;
-use super::page::Destination;
+use super::SiteContext;
+use super::resolved::Destination;
 use crate::engine::fault::Fault;
 use crate::site::rules::settle_joined_cache_control;
 use crate::site::{media, path};
@@ -34,7 +34,7 @@ pub(super) struct PlatformRules {
     pub(super) fields: HeaderMap,
 }
 
-impl Visit {
+impl SiteContext {
     /// `None` where the rule files are ours to read.
     pub(super) async fn platform_rules(&self, path: &str) -> Result<Option<PlatformRules>, Fault> {
         let answer = self.files.platform_rules(&path::encode(path)).await;

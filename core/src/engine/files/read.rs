@@ -9,14 +9,14 @@ use futures_util::future::BoxFuture;
 use http_body_util::BodyExt;
 
 use super::encoded::FileCoding;
-use super::lookup::Located;
-use super::{FileInfo, FilePath, Visit};
+use super::lookup::SiteFile;
+use super::{FileInfo, FilePath, SiteContext};
 use crate::coding::Coding;
 use crate::engine::content::{Content, Variant};
+use crate::engine::context::{Produced, Role};
 use crate::engine::fault::{Fault, with_causes};
 use crate::engine::item::{ALLOCATION, Item, Key, Loaded};
-use crate::engine::task::{Product, Role};
-use crate::engine::variants::Source;
+use crate::engine::variants::Reload;
 use crate::precompressed::Precompressed;
 use crate::site::media::{self, Charset};
 
@@ -49,47 +49,47 @@ pub(in crate::engine) struct FileFacts {
 }
 
 struct SourceFile {
-    visit: Visit,
-    file: Located,
+    site: SiteContext,
+    file: SiteFile,
 }
 
-impl Source for SourceFile {
+impl Reload for SourceFile {
     fn reload(&self) -> BoxFuture<'_, Result<Arc<Variant>, Fault>> {
-        Box::pin(async { Ok(self.visit.load(&self.file).await?.0) })
+        Box::pin(async { Ok(self.site.load(&self.file).await?.0) })
     }
 
     fn precompressed(&self, kind: Precompressed) -> BoxFuture<'_, Option<Bytes>> {
-        let Self { visit, file } = self;
+        let Self { site, file } = self;
         Box::pin(async move {
             let path = file.beside(kind.suffix())?;
-            let info = visit.stat(&path).await.ok()?.filter(|info| info.len < file.info.len)?;
-            let reservation = visit.task.engine.room.occupy(info.len);
-            Some(reservation.hold(visit.read(&path, &info, None).await.ok()?))
+            let info = site.stat(&path).await.ok()?.filter(|info| info.len < file.info.len)?;
+            let reservation = site.ctx.engine.memory.occupy(info.len);
+            Some(reservation.hold(site.read(&path, &info, None).await.ok()?))
         })
     }
 }
 
-impl Visit {
-    pub(super) async fn facts(&self, file: &Located) -> Result<(Loaded<FileFacts>, Role), Fault> {
+impl SiteContext {
+    pub(super) async fn facts(&self, file: &SiteFile) -> Result<(Loaded<FileFacts>, Role), Fault> {
         let (path, version) = (file.path.clone(), Arc::clone(&file.info.version));
-        let key = Key::File(Arc::new(FileVersion { owner: self.site.serial, path, version }));
+        let key = Key::File(Arc::new(FileVersion { owner: self.state.serial, path, version }));
         let work = || self.clone().learn(file.clone(), key.clone());
-        match self.task.share(&key, |_| true, work).await? {
+        match self.ctx.share(&key, |_| true, work).await? {
             (Item::File(facts), role) => Ok((facts, role)),
             _ => Err(Fault::Lost),
         }
     }
 
-    pub(super) fn source(&self, file: &Located) -> Arc<dyn Source> {
-        Arc::new(SourceFile { visit: self.clone(), file: file.clone() })
+    pub(super) fn source(&self, file: &SiteFile) -> Arc<dyn Reload> {
+        Arc::new(SourceFile { site: self.clone(), file: file.clone() })
     }
 
-    async fn learn(self, file: Located, key: Key) -> Result<Product, Fault> {
-        let fits = file.info.len <= self.task.engine.max_body;
-        let loaded = if fits { self.load(&file).await } else { Err(Fault::NoRoom) };
+    async fn learn(self, file: SiteFile, key: Key) -> Result<Produced, Fault> {
+        let fits = file.info.len <= self.ctx.engine.max_body;
+        let loaded = if fits { self.load(&file).await } else { Err(Fault::NoMemory) };
         let (body, charset) = match loaded {
             Ok((body, charset)) => (Some(body), charset),
-            Err(Fault::NoRoom) => (None, self.sample_charset(&file).await?),
+            Err(Fault::NoMemory) => (None, self.sample_charset(&file).await?),
             Err(fault) => return Err(fault),
         };
         let lasting = file.info.settled && body.is_some() == fits;
@@ -98,12 +98,12 @@ impl Visit {
         let facts = Loaded { about, body };
         let mut keep: Vec<_> = facts.body.iter().map(Variant::to_insert).collect();
         keep.extend(lasting.then(|| Item::File(facts.without_body()).under(key)));
-        Ok(Product { item: Item::File(facts), keep })
+        Ok(Produced { item: Item::File(facts), keep })
     }
 
-    async fn load(&self, file: &Located) -> Result<(Arc<Variant>, Charset), Fault> {
-        let reservation = self.task.reserve(file.info.len).await?;
-        self.task.engine.counters.count_load();
+    async fn load(&self, file: &SiteFile) -> Result<(Arc<Variant>, Charset), Fault> {
+        let reservation = self.ctx.reserve(file.info.len).await?;
+        self.ctx.engine.counters.count_load();
         let bytes = reservation.hold(self.read(&file.path, &file.info, None).await?);
         let is_text = media::is_text(file.name());
         let len = bytes.len();
@@ -111,10 +111,10 @@ impl Visit {
             let charset = if is_text { Charset::of(&bytes) } else { Charset::Other };
             (Variant::identity(bytes), charset)
         };
-        self.task.scan(len, examine).await
+        self.ctx.scan(len, examine).await
     }
 
-    async fn sample_charset(&self, file: &Located) -> Result<Charset, Fault> {
+    async fn sample_charset(&self, file: &SiteFile) -> Result<Charset, Fault> {
         if !media::is_text(file.name()) {
             return Ok(Charset::Other);
         }
@@ -130,7 +130,7 @@ impl Visit {
         range: Option<Range<u64>>,
     ) -> Result<Vec<u8>, Fault> {
         let len = range.as_ref().map_or(info.len, |range| range.end - range.start);
-        let len = usize::try_from(len).map_err(|_| Fault::NoRoom)?;
+        let len = usize::try_from(len).map_err(|_| Fault::NoMemory)?;
         let mut buffer = Vec::with_capacity(len);
         let mut chunks = self.files.read(path, info, range).into_data_stream();
         let failure = loop {

@@ -6,18 +6,20 @@ use bytes::Bytes;
 use http::header::{CONTENT_ENCODING, CONTENT_TYPE, LINK};
 use http::{HeaderMap, HeaderValue, StatusCode};
 
-use super::Visit;
+use super::SiteContext;
 use super::decide::{Decision, Shell};
 use super::encoded::FileCoding;
-use super::headers::{self, Added};
-use super::lookup::Located;
-use super::page::{Answer, Basis, Destination, Page, Purpose, Push, Redirect, Served};
+use super::headers::{self, HeaderSource};
+use super::lookup::SiteFile;
 use super::platform::PlatformRules;
 use super::read::FileFacts;
+use super::resolved::{
+    Answer, Destination, FileResponse, HeaderInputs, Purpose, Push, Redirect, ResolvedPath,
+};
 use super::rules::Rules;
 use super::serve::Route;
 use crate::engine::content::Variant;
-use crate::engine::dictionaries::{Family, Place};
+use crate::engine::dictionaries::{Family, ServedAt};
 use crate::engine::fault::Fault;
 use crate::engine::item::Loaded;
 use crate::engine::representation::{Payload, Representation};
@@ -30,16 +32,16 @@ const NOT_FOUND_TEXT: &[u8] = b"404 Not Found\n";
 
 /// One path being resolved under one set of rules.
 pub(super) struct Resolution {
-    pub(super) visit: Visit,
+    pub(super) site: SiteContext,
     pub(super) route: Route<'static>,
     pub(super) rules: Arc<Rules>,
     /// The outdated entry, which spares reading what has not changed.
-    pub(super) before: Option<Arc<Page>>,
+    pub(super) before: Option<Arc<ResolvedPath>>,
 }
 
 impl Resolution {
-    pub(super) async fn page(&self) -> Result<Loaded<Page>, Fault> {
-        let mut platform = self.visit.platform_rules(&self.route.path).await?;
+    pub(super) async fn resolve(&self) -> Result<Loaded<ResolvedPath>, Fault> {
+        let mut platform = self.site.platform_rules(&self.route.path).await?;
         let decision = match platform.as_mut().and_then(|platform| platform.redirect.take()) {
             Some((status, to)) => Decision::Redirect(status, to),
             None => self.decide().await?,
@@ -58,10 +60,10 @@ impl Resolution {
         let reads_query = self.rules.redirects.in_force.reads_query(&self.route.path);
         // As old as its rules, or the two delays would add up.
         let (checked, rules) = (self.rules.checked, self.rules.editions());
-        Ok(Loaded { about: Arc::new(Page { checked, rules, reads_query, answer }), body })
+        Ok(Loaded { about: Arc::new(ResolvedPath { checked, rules, reads_query, answer }), body })
     }
 
-    fn redirect(&self, status: StatusCode, to: Destination, asked: &Added<'_>) -> Answer {
+    fn redirect(&self, status: StatusCode, to: Destination, asked: &HeaderSource<'_>) -> Answer {
         let mut headers = asked.applied_to(headers::uncached());
         headers.remove(CONTENT_ENCODING);
         // A rule such as `/* / 302` sends a missing script to a page.
@@ -74,13 +76,20 @@ impl Resolution {
         Answer::Redirect(Redirect { status, to, headers })
     }
 
-    fn not_found(&self, body: &Variant, asked: &Added<'_>) -> Answer {
+    fn not_found(&self, body: &Variant, asked: &HeaderSource<'_>) -> Answer {
         let (status, own) = (StatusCode::NOT_FOUND, headers::for_plain_text());
         let mut headers = headers::for_stand_in(asked.applied_to(own.clone()), &own);
         self.mark_stand_in(status, &mut headers);
         let entry = Arc::new(Representation::new(status, headers, Payload::Verbatim(body.content)));
         let purpose = Purpose::StandIn;
-        Answer::File(Served { entry, file: None, push: None, purpose, coding: None, basis: None })
+        Answer::File(FileResponse {
+            entry,
+            file: None,
+            push: None,
+            purpose,
+            coding: None,
+            inputs: None,
+        })
     }
 
     /// Keeps caches from holding a stand-in where a file may be at the next deploy.
@@ -96,24 +105,24 @@ impl Resolution {
     async fn serve(
         &self,
         status: StatusCode,
-        file: Located,
+        file: SiteFile,
         purpose: Purpose,
-        asked: Added<'_>,
+        asked: HeaderSource<'_>,
     ) -> Result<(Answer, Option<Arc<Variant>>), Fault> {
         let known = self.unchanged(&file);
         let is_unchanged = known.is_some();
         let Loaded { about: facts, body } = match known {
             Some(about) => Loaded { about, body: None },
-            None => self.visit.facts(&file).await?.0,
+            None => self.site.facts(&file).await?.0,
         };
         let push = self.push(&file).await?;
         let link = push.as_ref().and_then(|push| push.link.as_ref());
         // A platform's rules have no edition to compare.
-        let by_own_rules = matches!(asked, Added::Rules { .. });
-        let basis = by_own_rules.then_some(Basis { purpose, nested: self.visit.nested });
-        let kept = basis
+        let by_own_rules = matches!(asked, HeaderSource::Rules { .. });
+        let inputs = by_own_rules.then_some(HeaderInputs { purpose, nested: self.site.nested });
+        let kept = inputs
             .filter(|_| is_unchanged)
-            .and_then(|basis| self.still_right(status, &file, link, basis));
+            .and_then(|inputs| self.still_right(status, &file, link, inputs));
         let (entry, coding) = match kept {
             Some(before) => (Arc::clone(&before.entry), before.coding),
             None => {
@@ -122,21 +131,21 @@ impl Resolution {
                 (Arc::new(self.represent(status, &file, &facts, link, headers)), coding)
             }
         };
-        self.visit.task.remember_version(&entry, body.as_ref());
+        self.site.ctx.remember_version(&entry, body.as_ref());
         let file = Some((file, facts));
-        Ok((Answer::File(Served { entry, file, push, purpose, coding, basis }), body))
+        Ok((Answer::File(FileResponse { entry, file, push, purpose, coding, inputs }), body))
     }
 
     /// The fields that settings and rules give a file, and the coding that it is stored in.
     async fn headers(
         &self,
         status: StatusCode,
-        file: &Located,
+        file: &SiteFile,
         facts: &FileFacts,
         purpose: Purpose,
-        asked: &Added<'_>,
+        asked: &HeaderSource<'_>,
     ) -> Result<(HeaderMap, Option<FileCoding>), Fault> {
-        let settings = &self.visit.site.settings;
+        let settings = &self.site.state.settings;
         let defaults = headers::for_file(settings, status, file, facts, self.rules.checked.at);
         let mut headers = match purpose {
             Purpose::Asked => asked.applied_to(defaults.clone()),
@@ -151,7 +160,7 @@ impl Resolution {
         if purpose != Purpose::Asked || is_page_for_asset {
             self.mark_stand_in(status, &mut headers);
         }
-        let coding = self.visit.file_coding(file, facts, headers.get(CONTENT_ENCODING)).await?;
+        let coding = self.site.file_coding(file, facts, headers.get(CONTENT_ENCODING)).await?;
         if coding.is_none() {
             headers.remove(CONTENT_ENCODING);
             return Ok((headers, None));
@@ -167,12 +176,12 @@ impl Resolution {
     /// `defaults` under the rules for the paths that name `file` itself.
     async fn with_own_rules(
         &self,
-        file: &Located,
+        file: &SiteFile,
         defaults: &HeaderMap,
     ) -> Result<HeaderMap, Fault> {
         let mut added = Vec::new();
         for path in [Some(&*file.url_path), file.folder_path()].into_iter().flatten() {
-            added.push(self.added(path, self.visit.platform_rules(path).await?).await?);
+            added.push(self.added(path, self.site.platform_rules(path).await?).await?);
         }
         Ok(headers::with_rules(defaults, &added))
     }
@@ -180,14 +189,14 @@ impl Resolution {
     fn represent(
         &self,
         status: StatusCode,
-        file: &Located,
+        file: &SiteFile,
         facts: &FileFacts,
         pushed_link: Option<&HeaderValue>,
         mut headers: HeaderMap,
     ) -> Representation {
-        let site = &self.visit.site;
+        let state = &self.site.state;
         let set_link = {
-            let links = site.preload_links.lock().unwrap_or_else(PoisonError::into_inner);
+            let links = state.preload_links.lock().unwrap_or_else(PoisonError::into_inner);
             links.get(&file.url_path).cloned()
         };
         if let Some(link) = set_link.or_else(|| pushed_link.cloned()) {
@@ -197,10 +206,10 @@ impl Resolution {
             facts.content.map_or(Payload::Streamed { len: file.info.len }, Payload::Cached);
         let Route { host, path: url_path, .. } = &self.route;
         let immutable = Directives::of_response(&headers).immutable && !headers::is_html(&headers);
-        let family = (immutable || site.settings.wants_deltas(url_path)).then(|| {
-            let host = if site.settings.hosts { host } else { "" };
-            let place = Place { host, path: &path::encode(url_path), nested: self.visit.nested };
-            Family::offer(site.serial, place, status, &mut headers, payload)
+        let family = (immutable || state.settings.wants_deltas(url_path)).then(|| {
+            let host = if state.settings.hosts { host } else { "" };
+            let place = ServedAt { host, path: &path::encode(url_path), nested: self.site.nested };
+            Family::offer(state.serial, place, status, &mut headers, payload)
         });
         let mut entry = Representation::of_file(status, headers, payload);
         entry.family = family.flatten();
@@ -212,13 +221,13 @@ impl Resolution {
     fn still_right(
         &self,
         status: StatusCode,
-        file: &Located,
+        file: &SiteFile,
         pushed_link: Option<&HeaderValue>,
-        basis: Basis,
-    ) -> Option<&Served> {
+        inputs: HeaderInputs,
+    ) -> Option<&FileResponse> {
         let before = self.before.as_ref()?;
-        let served @ Served { entry, push, .. } =
-            before.served().filter(|served| served.basis == Some(basis))?;
+        let served @ FileResponse { entry, push, .. } =
+            before.served().filter(|served| served.inputs == Some(inputs))?;
         let (then, now) = (before.checked, self.rules.checked);
         let same_rules = before.rules == self.rules.editions();
         // Setting a page's links begins a new generation.
@@ -228,23 +237,23 @@ impl Resolution {
         (entry.status == status && same_rules && same_links && same_date).then_some(served)
     }
 
-    fn unchanged(&self, file: &Located) -> Option<Arc<FileFacts>> {
+    fn unchanged(&self, file: &SiteFile) -> Option<Arc<FileFacts>> {
         let (before, facts) = self.before.as_ref()?.served()?.file.as_ref()?;
         (facts.lasting && before == file).then(|| Arc::clone(facts))
     }
 
     /// Reads the `.push` file beside a page, if there is one and it has changed.
-    async fn push(&self, page: &Located) -> Result<Option<Push>, Fault> {
+    async fn push(&self, page: &SiteFile) -> Result<Option<Push>, Fault> {
         let name = page.path.relative.to_ascii_lowercase();
         let is_page = name.ends_with(".html") || name.ends_with(".htm");
         let Some(path) = page.beside(".push").filter(|_| is_page) else { return Ok(None) };
-        let Some(info) = self.visit.stat(&path).await? else { return Ok(None) };
+        let Some(info) = self.site.stat(&path).await? else { return Ok(None) };
         let before = self.before.as_ref().and_then(|page| page.served()?.push.as_ref());
         if info.settled && before.is_some_and(|before| before.info == info) {
             return Ok(before.cloned());
         }
         let routes = match info.len {
-            ..=MAX_FILE_SIZE => match self.visit.read(&path, &info, None).await {
+            ..=MAX_FILE_SIZE => match self.site.read(&path, &info, None).await {
                 Ok(text) => push::parse(&text).map_err(|error| error.to_string()),
                 Err(fault @ Fault::Forbidden(_)) => Err(fault.to_string()),
                 Err(fault) => return Err(fault),
@@ -266,19 +275,19 @@ impl Resolution {
         &'a self,
         path: &'a str,
         platform: Option<PlatformRules>,
-    ) -> Result<Added<'a>, Fault> {
+    ) -> Result<HeaderSource<'a>, Fault> {
         // A rule for `/contact` means the page at `/contact/`, but `/*.js` means no folder.
         let alias =
             path.strip_suffix('/').filter(|bare| !bare.is_empty() && !media::is_asset(bare));
         let Some(mut platform) = platform else {
             let (rules, host) = (&*self.rules.headers.in_force, &*self.route.host);
-            return Ok(Added::Rules { rules, host, path, alias });
+            return Ok(HeaderSource::Rules { rules, host, path, alias });
         };
         if let Some(alias) = alias
-            && let Some(more) = self.visit.platform_rules(alias).await?
+            && let Some(more) = self.site.platform_rules(alias).await?
         {
             platform.add_alias(&more.fields);
         }
-        Ok(Added::Platform(platform.fields))
+        Ok(HeaderSource::Platform(platform.fields))
     }
 }

@@ -3,16 +3,16 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, PoisonError};
 
-use super::page::Check;
-use super::{FileInfo, FilePath, Visit};
+use super::resolved::CheckTime;
+use super::{FileInfo, FilePath, SiteContext};
+use crate::engine::context::Produced;
 use crate::engine::fault::Fault;
 use crate::engine::item::{Item, Key};
 use crate::engine::serial::Serial;
-use crate::engine::task::Product;
 use crate::site::rules::{HeaderRules, MAX_FILE_SIZE, Parsed, RedirectRules, Severity};
 
 pub(in crate::engine) struct Rules {
-    pub(super) checked: Check,
+    pub(super) checked: CheckTime,
     pub(super) headers: RuleFile<HeaderRules>,
     pub(super) redirects: RuleFile<RedirectRules>,
 }
@@ -101,32 +101,32 @@ impl<T> Clone for RuleFile<T> {
     }
 }
 
-impl Visit {
+impl SiteContext {
     pub(super) async fn rules(&self, host: &str) -> Result<Arc<Rules>, Fault> {
-        let host: Arc<str> = if self.site.settings.hosts { host } else { "" }.into();
-        let key = Key::Rules { owner: self.site.serial, host: Arc::clone(&host) };
-        let (asked, interval) = (self.now(), self.site.settings.recheck);
+        let host: Arc<str> = if self.state.settings.hosts { host } else { "" }.into();
+        let key = Key::Rules { owner: self.state.serial, host: Arc::clone(&host) };
+        let (asked, interval) = (self.now(), self.state.settings.recheck);
         let current = |item: &Item| matches!(item, Item::Rules(rules) if rules.checked.covers(asked, interval));
         let work = || self.clone().refresh_rules(Arc::clone(&host), key.clone());
-        match self.task.share_since(&key, current, work).await?.0 {
+        match self.ctx.share_since(&key, current, work).await?.0 {
             Item::Rules(rules) => Ok(rules),
             _ => Err(Fault::Lost),
         }
     }
 
-    async fn refresh_rules(self, host: Arc<str>, key: Key) -> Result<Product, Fault> {
+    async fn refresh_rules(self, host: Arc<str>, key: Key) -> Result<Produced, Fault> {
         let checked = self.now();
-        let known = || self.site.last_good_rules.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = || self.state.last_good_rules.lock().unwrap_or_else(PoisonError::into_inner);
         let before = known().get(&host).cloned();
         let (headers, redirects) =
             before.as_ref().map(|rules| (&rules.headers, &rules.redirects)).unzip();
-        let parse_redirects = |text: &[u8]| RedirectRules::parse(text, self.site.settings.dialect);
+        let parse_redirects = |text: &[u8]| RedirectRules::parse(text, self.state.settings.dialect);
         let rules = Arc::new(Rules {
             checked,
             headers: self.rule_file(&host, "_headers", headers, HeaderRules::parse).await?,
             redirects: self.rule_file(&host, "_redirects", redirects, parse_redirects).await?,
         });
-        self.site.rules_read_host.store(rules.read_host(), Relaxed);
+        self.state.rules_read_host.store(rules.read_host(), Relaxed);
         // Made-up host names have no rule files, and so leave nothing behind.
         if rules.headers.seen.is_some() || rules.redirects.seen.is_some() {
             known().insert(host, Arc::clone(&rules));
@@ -134,7 +134,7 @@ impl Visit {
             known().remove(&host);
         }
         let item = Item::Rules(rules);
-        Ok(Product { keep: vec![item.clone().under(key)], item })
+        Ok(Produced { keep: vec![item.clone().under(key)], item })
     }
 
     async fn rule_file<T: Default>(

@@ -8,18 +8,18 @@ use http::{Method, Response, StatusCode};
 
 use super::decide::Shell;
 use super::encoded;
-use super::page::{Answer, Page, Purpose, Served};
 use super::resolve::Resolution;
-use super::{ALLOWED_METHODS, Site, State, Visit};
+use super::resolved::{Answer, FileResponse, Purpose, ResolvedPath};
+use super::{ALLOWED_METHODS, Site, SiteContext, SiteState};
 use crate::body::Body;
 use crate::coding::Coding;
 use crate::engine::cache_status::{CacheStatus, Forward};
 use crate::engine::content::Digest;
+use crate::engine::context::{MAX_ATTEMPTS, Produced, Role};
 use crate::engine::fault::{Fault, Refusal};
 use crate::engine::item::{Address, Item, Loaded};
 use crate::engine::request::{Target, allowed_methods};
-use crate::engine::task::{MAX_ATTEMPTS, Product, Role};
-use crate::engine::variants::{self, Supply};
+use crate::engine::variants::{self, BodySource};
 use crate::host::Urgency;
 use crate::http::no_cache_reason::NoCacheReason;
 use crate::settings::Settings;
@@ -66,7 +66,7 @@ impl<'a> Route<'a> {
     }
 
     /// Hosts share entries unless they have their own folders or rules.
-    pub(super) fn address(&self, site: &State, rules_read_host: bool) -> Address<&str> {
+    pub(super) fn address(&self, site: &SiteState, rules_read_host: bool) -> Address<&str> {
         let host = if site.settings.hosts || rules_read_host { &self.host } else { "" };
         Address { owner: site.serial, secure: false, host, path: &self.path, selector: None }
     }
@@ -83,7 +83,7 @@ impl<'a> Route<'a> {
     }
 }
 
-impl Visit {
+impl SiteContext {
     pub(super) async fn respond(&self, request: &Parts, route: &Route<'_>) -> Response<Body> {
         let mut status = CacheStatus::default();
         let mut result = Err(Fault::Changed);
@@ -107,45 +107,45 @@ impl Visit {
         recheck: bool,
         status: &mut CacheStatus,
     ) -> Result<Response<Body>, Fault> {
-        let page = self.page(route, recheck, status).await?;
-        let is_app = |served: &Served| {
+        let resolved = self.resolve(route, recheck, status).await?;
+        let is_app = |served: &FileResponse| {
             served.purpose != Purpose::Asked && served.entry.status == StatusCode::OK
         };
-        if route.has_encoded_slash && !page.about.served().is_some_and(is_app) {
+        if route.has_encoded_slash && !resolved.about.served().is_some_and(is_app) {
             let refusal = Refusal::new(StatusCode::BAD_REQUEST, BadPath::EncodedSlash);
             return Ok(refusal.response(&request.method));
         }
         if request.method == Method::OPTIONS {
-            return Ok(options(&page.about));
+            return Ok(options(&resolved.about));
         }
-        let served = match &page.about.answer {
+        let served = match &resolved.about.answer {
             Answer::Redirect(redirect) => return Ok(redirect.response(request, self.nested)),
             Answer::File(served) => served,
         };
         let Some(coding) = served.coding_to_undo(request) else {
-            return self.send(request, served, &page, status).await;
+            return self.send(request, served, &resolved, status).await;
         };
-        let response = self.send(&encoded::for_whole(request), served, &page, status).await?;
+        let response = self.send(&encoded::for_whole(request), served, &resolved, status).await?;
         self.decoded(&request.method, response, coding).await
     }
 
     async fn send(
         &self,
         request: &Parts,
-        served: &Served,
-        page: &Loaded<Page>,
+        served: &FileResponse,
+        resolved: &Loaded<ResolvedPath>,
         status: &mut CacheStatus,
     ) -> Result<Response<Body>, Fault> {
         let reply = served.reply(request);
-        if let Some(supply) = self.supply(served, page) {
-            match reply.complete(&self.task, supply, status).await {
-                Err(Fault::NoRoom) => {}
+        if let Some(body_source) = self.body_source(served, resolved) {
+            match reply.complete(&self.ctx, body_source, status).await {
+                Err(Fault::NoMemory) => {}
                 result => return result,
             }
         }
         let (file, _) = served.file.as_ref().ok_or(Fault::Lost)?;
         *status = Forward::Bypass.into();
-        status.note_not_stored(match served.entry.payload.len() > self.task.engine.max_body {
+        status.note_not_stored(match served.entry.payload.len() > self.ctx.engine.max_body {
             true => NoCacheReason::TooLarge,
             false => NoCacheReason::NoMemory,
         });
@@ -156,12 +156,12 @@ impl Visit {
     }
 
     /// The current entry for `route`. `recheck` distrusts the stored one, however recent.
-    async fn page(
+    async fn resolve(
         &self,
         route: &Route<'_>,
         recheck: bool,
         status: &mut CacheStatus,
-    ) -> Result<Loaded<Page>, Fault> {
+    ) -> Result<Loaded<ResolvedPath>, Fault> {
         let asked = self.now();
         let rules = self.rules(&route.host).await?;
         let query =
@@ -172,49 +172,53 @@ impl Visit {
                 sink(query.map_or(&[], |query| query.as_bytes()));
             })
         });
-        let key = Address { selector, ..route.address(&self.site, rules.read_host()) }.to_key();
-        let before = match self.task.engine.cache.peek(&key) {
-            Some(Item::Page(page)) => Some(page.about),
+        let key = Address { selector, ..route.address(&self.state, rules.read_host()) }.to_key();
+        let before = match self.ctx.engine.cache.peek(&key) {
+            Some(Item::Page(resolved)) => Some(resolved.about),
             _ => None,
         };
         let reason = if before.is_some() { Forward::Stale } else { Forward::UriMiss };
-        let current = |item: &Item| matches!(item, Item::Page(page) if !recheck && page.about.is_current(asked, &self.site));
+        let current = |item: &Item| matches!(item, Item::Page(resolved) if !recheck && resolved.about.is_current(asked, &self.state));
         let work = || {
-            let (visit, rules, before) = (self.clone(), rules.clone(), before.clone());
+            let (site, rules, before) = (self.clone(), rules.clone(), before.clone());
             let (resolution, key) =
-                (Resolution { visit, route: route.to_owned(), rules, before }, key.clone());
+                (Resolution { site, route: route.to_owned(), rules, before }, key.clone());
             async move {
-                let page = resolution.page_with_old_files().await?;
-                let kept = page
+                let resolved = resolution.resolve_with_old_files().await?;
+                let kept = resolved
                     .about
                     .is_worth_keeping()
-                    .then(|| Item::Page(page.without_body()).under(key));
-                Ok(Product { keep: kept.into_iter().collect(), item: Item::Page(page) })
+                    .then(|| Item::Page(resolved.without_body()).under(key));
+                Ok(Produced { keep: kept.into_iter().collect(), item: Item::Page(resolved) })
             }
         };
-        let (Item::Page(page), role) = self.task.share_since(&key, current, work).await? else {
+        let (Item::Page(resolved), role) = self.ctx.share_since(&key, current, work).await? else {
             return Err(Fault::Lost);
         };
-        if page.body.is_some() || role == Role::Waited && before.is_none() {
+        if resolved.body.is_some() || role == Role::Waited && before.is_none() {
             status.note(reason, role);
         }
-        if !page.about.is_worth_keeping() {
+        if !resolved.about.is_worth_keeping() {
             status.note(Forward::UriMiss, role);
         }
-        Ok(page)
+        Ok(resolved)
     }
 
-    fn supply(&self, served: &Served, page: &Loaded<Page>) -> Option<Supply> {
+    fn body_source(
+        &self,
+        served: &FileResponse,
+        resolved: &Loaded<ResolvedPath>,
+    ) -> Option<BodySource> {
         let source = served.file.as_ref().map(|(file, _)| self.source(file));
-        Some(Supply {
+        Some(BodySource {
             content: served.entry.payload.content()?,
-            at_hand: page.body.clone(),
-            source,
+            at_hand: resolved.body.clone(),
+            reload: source,
         })
     }
 
     pub(super) async fn preload(&self, route: &Route<'_>) -> Result<ControlFlow<()>, Fault> {
-        let engine = &self.task.engine;
+        let engine = &self.ctx.engine;
         let file = self.public(&route.host, route.path.to_string()).await?;
         let Some(file) = file.filter(|file| file.info.len <= engine.max_body) else {
             return Ok(ControlFlow::Continue(()));
@@ -225,20 +229,20 @@ impl Visit {
             return Ok(ControlFlow::Break(()));
         }
         let status = &mut CacheStatus::default();
-        let page = self.page(route, false, status).await?;
-        let Some(served) = page.about.served() else { return Ok(ControlFlow::Continue(())) };
+        let resolved = self.resolve(route, false, status).await?;
+        let Some(served) = resolved.about.served() else { return Ok(ControlFlow::Continue(())) };
         let codings =
             PRELOADED_CODINGS.into_iter().filter(|coding| served.entry.codings.contains(coding));
         for coding in codings {
             // A compressed form is smaller than its source, so room for that is enough.
-            let Some(supply) = self.supply(served, &page).filter(|_| fits()) else {
+            let Some(body_source) = self.body_source(served, &resolved).filter(|_| fits()) else {
                 return Ok(ControlFlow::Break(()));
             };
-            let recipes = variants::recipes(&served.entry, supply.content, coding, None);
-            let variant = self.task.variant(supply, recipes, status).await?;
+            let recipes = variants::recipes(&served.entry, body_source.content, coding, None);
+            let variant = self.ctx.variant(body_source, recipes, status).await?;
             // Nearly every client takes brotli, so gzip can wait until it is asked for.
             if coding == Coding::Brotli {
-                self.task.upgrade(&variant, Urgency::Request).await?;
+                self.ctx.upgrade(&variant, Urgency::Request).await?;
             }
         }
         Ok(ControlFlow::Continue(()))
@@ -246,9 +250,9 @@ impl Visit {
 }
 
 /// Answers OPTIONS, with the fields that let `_headers` satisfy a CORS preflight.
-fn options(page: &Page) -> Response<Body> {
+fn options(resolved: &ResolvedPath) -> Response<Body> {
     let mut response = allowed_methods(&Method::OPTIONS, ALLOWED_METHODS);
-    let fields = page.served().into_iter().flat_map(|served| served.entry.fields());
+    let fields = resolved.served().into_iter().flat_map(|served| served.entry.fields());
     for (name, value) in fields.filter(|(name, _)| name.as_str().starts_with("access-control-")) {
         response.headers_mut().append(name, value.clone());
     }

@@ -1,6 +1,6 @@
 //! `keep-old`: an immutable file stays available for a while after its source has lost it.
 //!
-//! Each time a site or a proxy sees such a file, it [notes](Task::note_kept) a [`Kept`] in the
+//! Each time a site or a proxy sees such a file, it [notes](Task::note_kept) a [`KeptFile`] in the
 //! cache and the store. When it finds a file missing, it [asks](Task::old_file) for that record,
 //! and the first to ask starts the clock. A store cannot be searched, so a purge does not remove
 //! its records: it joins a [`PurgeLog`], which voids those that were seen before it.
@@ -15,14 +15,14 @@ use std::time::Duration;
 use http::{HeaderMap, StatusCode};
 
 use self::purge_log::PurgeLog;
-pub(super) use self::record::Kept;
+pub(super) use self::record::KeptFile;
 use super::content::Variant;
+use super::context::EngineContext;
 use super::item::{Address, Item, Key};
 use super::purge::Purge;
 use super::representation::Representation;
-use super::task::Task;
 use super::tier::{RENEW_INTERVAL, RETRY_INTERVAL, Unavailable};
-use super::variants::Supply;
+use super::variants::BodySource;
 use crate::cache::View;
 use crate::host::Urgency;
 use crate::http::cache_control::Directives;
@@ -104,32 +104,35 @@ pub(super) fn is_noted(
     }
 }
 
-impl Task {
+impl EngineContext {
     /// Notes that the source had this [keepable](is_keepable) entry at `seen`.
     pub(super) fn note_kept(
         &self,
         address: &Address,
         entry: &Representation,
         seen: Timestamp,
-        supply: Supply,
+        body_source: BodySource,
     ) {
         let kept = match self.kept(address) {
             Some(known) if known.made_from == entry.serial && known.gone.is_none() => {
-                Kept { seen, ..Kept::clone(&known) }
+                KeptFile { seen, ..KeptFile::clone(&known) }
             }
-            Some(known) if known.content == supply.content && known.gone.is_none() => {
-                Kept { save_at: known.save_at, ..Kept::new(entry, supply.content, seen) }
+            Some(known) if known.content == body_source.content && known.gone.is_none() => {
+                KeptFile {
+                    save_at: known.save_at,
+                    ..KeptFile::new(entry, body_source.content, seen)
+                }
             }
-            _ => Kept::new(entry, supply.content, seen),
+            _ => KeptFile::new(entry, body_source.content, seen),
         };
-        self.keep(address, kept, supply);
+        self.keep(address, kept, body_source);
     }
 
     /// Ends the keeping of a file that its source has withdrawn.
     pub(super) fn withdraw_kept(&self, address: &Address) {
         if let Some(known) = self.kept(address).filter(|known| !known.is_withdrawn()) {
             let withdrawn = known.withdrawn(self.engine.keep_old.sighting(self.host.now()));
-            self.keep(address, withdrawn, Supply::cached(known.content));
+            self.keep(address, withdrawn, BodySource::cached(known.content));
         }
     }
 
@@ -143,7 +146,7 @@ impl Task {
         let log = self.stored_purge_log(Urgency::Request).await.ok().flatten();
         let stored = stored.filter(|stored| log.as_ref().is_some_and(|log| log.reaches(stored)));
         let (keep_old, now) = (&self.engine.keep_old, self.host.now());
-        let mut kept = Kept::latest(self.kept(address).as_deref().cloned(), stored)?;
+        let mut kept = KeptFile::latest(self.kept(address).as_deref().cloned(), stored)?;
         if log.is_some_and(|log| log.voids(address, &kept))
             || keep_old.own_purges(now).voids(address, &kept)
         {
@@ -154,15 +157,15 @@ impl Task {
         }
         let (entry, content) = (Arc::clone(&kept.entry), kept.content);
         let is_over = kept.gone.is_some_and(|gone| now >= gone + keep_old.duration);
-        self.keep(address, kept, Supply::cached(content));
+        self.keep(address, kept, BodySource::cached(content));
         if is_over {
             return None;
         }
-        let (body, _) = self.plain(self.dictionary_supply(content)).await.ok()?;
+        let (body, _) = self.plain(self.dictionary_source(content)).await.ok()?;
         Some(OldFile { entry, body })
     }
 
-    pub(super) fn kept(&self, address: &Address) -> Option<Arc<Kept>> {
+    pub(super) fn kept(&self, address: &Address) -> Option<Arc<KeptFile>> {
         match self.engine.cache.get(&Key::Kept(address.clone())) {
             Some(Item::Kept(kept)) => Some(kept),
             _ => None,
@@ -170,7 +173,7 @@ impl Task {
     }
 
     /// Puts a record in the cache, and if that is due, in the store.
-    fn keep(&self, address: &Address, mut kept: Kept, supply: Supply) {
+    fn keep(&self, address: &Address, mut kept: KeptFile, body_source: BodySource) {
         let (now, has_store) = (self.host.now(), self.host.store().is_some());
         let is_due = now >= kept.save_at;
         if is_due {
@@ -181,33 +184,33 @@ impl Task {
         if !is_due || !has_store {
             return;
         }
-        let (task, address) = (self.clone(), address.clone());
+        let (ctx, address) = (self.clone(), address.clone());
         self.host.spawn(Box::pin(async move {
-            if task.save_record(&address, &kept, supply).await.is_ok()
-                && let Some(current) = task.kept(&address).filter(|now| now.says_the_same(&kept))
+            if ctx.save_record(&address, &kept, body_source).await.is_ok()
+                && let Some(current) = ctx.kept(&address).filter(|now| now.says_the_same(&kept))
             {
-                let saved = Kept { save_at: now + RENEW_INTERVAL, ..Kept::clone(&current) };
-                task.cache_record(&address, Arc::new(saved));
+                let saved = KeptFile { save_at: now + RENEW_INTERVAL, ..KeptFile::clone(&current) };
+                ctx.cache_record(&address, Arc::new(saved));
             }
         }));
     }
 
-    fn cache_record(&self, address: &Address, kept: Arc<Kept>) {
+    fn cache_record(&self, address: &Address, kept: Arc<KeptFile>) {
         self.engine.cache.put(Item::Kept(kept).under(Key::Kept(address.clone())));
     }
 
     async fn save_record(
         &self,
         address: &Address,
-        kept: &Kept,
-        supply: Supply,
+        kept: &KeptFile,
+        body_source: BodySource,
     ) -> Result<(), Unavailable> {
         if kept.gone.is_none() {
-            self.write_content(supply).await?;
+            self.write_content(body_source).await?;
         }
         let log = self.begun_purge_log().await?;
         let stored = self.stored_record(address, Urgency::Background).await?;
-        let stands = |stored: Kept| {
+        let stands = |stored: KeptFile| {
             let is_sound = log.reaches(&stored) && !log.voids(address, &stored);
             is_sound && (stored.says_the_same(kept) || stored.last_news() > kept.last_news())
         };
@@ -222,8 +225,9 @@ impl Task {
         &self,
         address: &Address,
         urgency: Urgency,
-    ) -> Result<Option<Kept>, Unavailable> {
-        let stored = self.read_stored(record::key(address), record::MAX_LEN, urgency, Kept::decode);
+    ) -> Result<Option<KeptFile>, Unavailable> {
+        let stored =
+            self.read_stored(record::key(address), record::MAX_LEN, urgency, KeptFile::decode);
         Ok(stored.await?.filter(|kept| kept.content.len <= self.engine.max_body))
     }
 }

@@ -8,12 +8,12 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
-use super::Kept;
+use super::KeptFile;
 use crate::engine::content::Digest;
+use crate::engine::context::{EngineContext, MAX_ATTEMPTS, Produced};
 use crate::engine::fault::Fault;
 use crate::engine::item::{Address, Errand, Item, Key};
 use crate::engine::purge::Purge;
-use crate::engine::task::{MAX_ATTEMPTS, Product, Task};
 use crate::engine::tier::Unavailable;
 use crate::host::{Signal, Urgency};
 use crate::store::{Kind, StoreKey};
@@ -45,11 +45,11 @@ impl PurgeLog {
     }
 
     /// Whether the log goes back far enough to judge a record from the store.
-    pub(super) fn reaches(&self, stored: &Kept) -> bool {
+    pub(super) fn reaches(&self, stored: &KeptFile) -> bool {
         self.begun <= stored.saved
     }
 
-    pub(super) fn voids(&self, address: &Address, kept: &Kept) -> bool {
+    pub(super) fn voids(&self, address: &Address, kept: &KeptFile) -> bool {
         let item = Item::Kept(Arc::new(kept.clone()));
         let mut since = self.purges.iter().take_while(|(at, _)| kept.seen <= *at);
         since.any(|(_, purge)| purge.covers(address, Some(&item)))
@@ -107,7 +107,7 @@ impl PurgeLog {
     }
 }
 
-impl Task {
+impl EngineContext {
     /// Sees to it that the purges made here outlast this process. Tells whether they will.
     pub(in crate::engine) async fn save_purges(&self) -> bool {
         if !self.engine.keep_old.is_on() {
@@ -118,11 +118,11 @@ impl Task {
             return true;
         }
         let saved = self.update_purge_log().await.is_ok();
-        let task = self.clone();
+        let ctx = self.clone();
         let due = self.host.wait(Signal::new(pending()), self.host.now() + SECOND_LOOK);
         self.host.spawn(Box::pin(async move {
             due.await;
-            let _ = task.update_purge_log().await;
+            let _ = ctx.update_purge_log().await;
         }));
         saved
     }
@@ -140,11 +140,11 @@ impl Task {
         if let Some(log) = stored.filter(|log| self.with_own_purges(log.clone()) == *log) {
             return Ok(log);
         }
-        // Shared, since a page's files come at once, and KV takes one write a second for a key.
-        let task = self.clone();
+        // EngineState, since a page's files come at once, and KV takes one write a second for a key.
+        let ctx = self.clone();
         let work = async move {
-            task.update_purge_log().await.or(Err(Fault::Lost))?;
-            Ok(Product { item: Item::NotBefore(Timestamp::EPOCH), keep: Vec::new() })
+            ctx.update_purge_log().await.or(Err(Fault::Lost))?;
+            Ok(Produced { item: Item::NotBefore(Timestamp::EPOCH), keep: Vec::new() })
         };
         self.share(&Key::Errand(Errand::LogPurges), |_| false, || work)
             .await

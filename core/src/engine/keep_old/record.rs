@@ -17,7 +17,7 @@ use crate::time::Timestamp;
 pub(super) const MAX_LEN: u64 = 64 << 10;
 
 #[derive(Clone)]
-pub(in crate::engine) struct Kept {
+pub(in crate::engine) struct KeptFile {
     pub(in crate::engine) entry: Arc<Representation>,
     pub(super) content: Content,
     /// The entry that this one is a copy of.
@@ -32,7 +32,7 @@ pub(in crate::engine) struct Kept {
     pub(super) save_at: Timestamp,
 }
 
-impl Kept {
+impl KeptFile {
     pub(super) fn new(entry: &Representation, content: Content, seen: Timestamp) -> Self {
         let mut headers = entry.to_headers();
         headers.remove(DATE);

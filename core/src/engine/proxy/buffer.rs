@@ -8,9 +8,9 @@ use http::header::CONTENT_LENGTH;
 use http_body_util::BodyExt;
 
 use crate::body::Body;
+use crate::engine::context::EngineContext;
 use crate::engine::fault::{Fault, with_causes};
-use crate::engine::room::Reservation;
-use crate::engine::task::Task;
+use crate::engine::memory::Reservation;
 use crate::http::no_cache_reason::NoCacheReason;
 use crate::time::Timestamp;
 
@@ -35,8 +35,8 @@ pub(super) enum Gathered {
 }
 
 impl Buffer {
-    pub(super) fn new(task: &Task, headers: &HeaderMap, body: Body, limit: u64) -> Self {
-        let (reservation, declared) = (task.engine.room.occupy(0), declared_length(headers));
+    pub(super) fn new(ctx: &EngineContext, headers: &HeaderMap, body: Body, limit: u64) -> Self {
+        let (reservation, declared) = (ctx.engine.memory.occupy(0), declared_length(headers));
         Self { start: Vec::new(), rest: body, reservation, declared, limit, denied: None }
     }
 
@@ -52,7 +52,7 @@ impl Buffer {
     /// Reads on until the end or `deadline`, showing each chunk to `observe`.
     pub(super) async fn gather(
         &mut self,
-        task: &Task,
+        ctx: &EngineContext,
         deadline: Timestamp,
         mut observe: impl FnMut(&[u8]),
     ) -> Result<Gathered, Fault> {
@@ -78,22 +78,22 @@ impl Buffer {
             }
             Ok(Gathered::Whole)
         };
-        task.host.until(deadline, reading).await.unwrap_or(Ok(Gathered::Paused))
+        ctx.host.until(deadline, reading).await.unwrap_or(Ok(Gathered::Paused))
     }
 
     /// Reads all of a body that is of no use in part, waiting for memory where that is short.
     pub(super) async fn gather_whole(
         mut self,
-        task: &Task,
+        ctx: &EngineContext,
         deadline: Timestamp,
     ) -> Result<Bytes, Fault> {
         loop {
-            match (self.gather(task, deadline, |_| ()).await?, self.denied.take()) {
+            match (self.gather(ctx, deadline, |_| ()).await?, self.denied.take()) {
                 (Gathered::Whole, _) => return Ok(self.into_parts().0),
                 (Gathered::Paused, _) => return Err(Fault::TimedOut),
                 (Gathered::Full, Some(wanted)) => {
                     let more = wanted - self.start.capacity() as u64;
-                    self.reservation.absorb(task.reserve(more).await?);
+                    self.reservation.absorb(ctx.reserve(more).await?);
                     self.grow_to(wanted);
                 }
                 (Gathered::Full, None) => {

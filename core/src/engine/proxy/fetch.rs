@@ -12,7 +12,7 @@ use http::{Request, Response, StatusCode};
 use http_body::Body as _;
 use http_body_util::BodyExt;
 
-use super::{ConnectionRefused, Exchange, forward, rewrite};
+use super::{ConnectionRefused, ProxyRequest, forward, rewrite};
 use crate::body::{Body, BoxError};
 use crate::coding::Coding;
 use crate::engine::fault::{Fault, with_causes};
@@ -31,9 +31,9 @@ pub(super) struct HasFallback;
 
 type Answer = Result<Response<Body>, BoxError>;
 
-impl Exchange {
+impl ProxyRequest {
     pub(super) async fn fetch(&self, head: Parts, body: Body) -> Result<Response<Body>, Fault> {
-        let counters = &self.task.engine.counters;
+        let counters = &self.ctx.engine.counters;
         counters.count_load();
         self.usable_response(head, body).await.inspect_err(|fault| {
             if !matches!(fault, Fault::BadUpload) {
@@ -82,7 +82,7 @@ impl Exchange {
 
     /// The time runs from the last byte sent, so that a long upload is not cut off.
     async fn fetch_in_time(&self, head: Parts, mut body: Body) -> Result<Answer, Fault> {
-        let host = &self.task.host;
+        let host = &self.ctx.host;
         let last_sent = Arc::new(AtomicU64::new(host.now().as_millis()));
         let upload_failed = Arc::new(AtomicBool::new(false));
         if body.as_bytes().is_none() && !body.is_end_stream() {
@@ -112,7 +112,7 @@ impl Exchange {
     /// Tries again while the origin may be restarting. No part of a refused request has been sent,
     /// so this is safe for every method.
     async fn fetch_across_restart(&self, mut request: Request<Body>) -> Answer {
-        let host = &self.task.host;
+        let host = &self.ctx.host;
         let has_fallback = request.extensions().get::<HasFallback>().is_some();
         let mut own_limit = None;
         loop {

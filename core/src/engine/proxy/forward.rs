@@ -12,7 +12,7 @@ use http::{HeaderMap, HeaderName, HeaderValue, Method, Response, StatusCode, Uri
 use http_body::Body as _;
 use http_body_util::BodyExt;
 
-use super::{ExpectContinue, Peer, State, claims};
+use super::{ExpectContinue, Peer, ProxyState, forwarded};
 use crate::body::Body;
 use crate::coding::{Accepted, Coding};
 use crate::engine::fault::{Fault, Refusal};
@@ -36,7 +36,7 @@ pub(super) fn is_rewritten(name: &HeaderName) -> bool {
     matches!(*name, HOST | VIA | CONNECTION | UPGRADE | TE | EXPECT)
         || name == surrogate::CAPABILITY
         || name == CDN_LOOP
-        || claims::is_claim(name)
+        || forwarded::is_forwarding_field(name)
 }
 
 pub(super) fn is_websocket(headers: &HeaderMap) -> bool {
@@ -44,7 +44,7 @@ pub(super) fn is_websocket(headers: &HeaderMap) -> bool {
 }
 
 /// The requests that a gateway answers itself.
-pub(super) fn answer_here(proxy: &State, request: &Parts) -> Option<Response<Body>> {
+pub(super) fn answer_here(proxy: &ProxyState, request: &Parts) -> Option<Response<Body>> {
     let method = &request.method;
     let for_us = request.uri.path() == "*" || max_forwards(request) == Some(0);
     let ends_here =
@@ -60,7 +60,7 @@ fn max_forwards(request: &Parts) -> Option<u64> {
 /// HTTP/2 needs no field to announce a body, where the cache and an HTTP/1.1 origin go by one.
 /// Gives a read that has a body the field that it would have had in HTTP/1.1.
 pub(super) async fn declare_body(
-    proxy: &State,
+    proxy: &ProxyState,
     request: &mut Parts,
     mut body: Body,
     host: &dyn Host,
@@ -89,7 +89,7 @@ pub(super) async fn declare_body(
 
 /// The request as the origin should get it.
 pub(super) fn outbound(
-    proxy: &State,
+    proxy: &ProxyState,
     request: &Parts,
     target: &Target<'_>,
     peer: Peer,
@@ -119,7 +119,7 @@ pub(super) fn outbound(
             outbound.extensions.insert(ExpectContinue { timeout });
         }
         surrogate::announce(&mut outbound.headers);
-        claims::restate(&mut outbound.headers, proxy, request, target, peer);
+        forwarded::restate(&mut outbound.headers, proxy, request, target, peer);
         let own_host = origin.authority().map_or("", |authority| authority.as_str());
         let preserved = proxy.settings.preserves_host() && !target.authority.is_empty();
         let host = if preserved { target.authority } else { own_host };

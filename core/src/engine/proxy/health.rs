@@ -7,7 +7,7 @@ use http::header::{HOST, ORIGIN};
 use http::request::Parts;
 use http::{HeaderName, StatusCode};
 
-use super::claims::X_FORWARDED_HOST;
+use super::forwarded::X_FORWARDED_HOST;
 use crate::http::url;
 use crate::time::Timestamp;
 

@@ -4,12 +4,12 @@ use http::header::{CONTENT_LOCATION, LOCATION};
 use http::request::Parts;
 use http::{Method, Response, Uri};
 
-use super::Exchange;
+use super::ProxyRequest;
 use crate::body::Body;
 use crate::engine::item::Address;
 use crate::http::url;
 
-impl Exchange {
+impl ProxyRequest {
     /// If the request is unsafe and succeeded, drops its URL and those of its site that the
     /// response points to.
     pub(super) fn invalidate(&self, request: &Parts, response: &Response<Body>) {
@@ -24,7 +24,7 @@ impl Exchange {
         });
         for uri in named.chain([request.uri.clone()]) {
             let path = self.path_of_read(request, uri);
-            self.task
+            self.ctx
                 .engine
                 .cache
                 .remove(&Address { path: &*path, ..self.address.borrowed() }.to_key());

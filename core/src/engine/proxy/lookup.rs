@@ -12,7 +12,7 @@ use http::header::{
 use http::request::Parts;
 use http::{HeaderMap, HeaderName};
 
-use super::{Peer, Placement, State, claims, forward};
+use super::{Peer, Placement, ProxyState, forward, forwarded};
 use crate::cache::View;
 use crate::coding::{Accepted, Coding};
 use crate::engine::content::Digest;
@@ -25,16 +25,19 @@ use crate::http::vary;
 /// Frameworks that honour these would run another method behind a GET.
 pub(super) fn overrides_method(name: &HeaderName) -> bool {
     matches!(
-        &*claims::spelling(name),
+        &*forwarded::spelling(name),
         "x-http-method-override" | "x-http-method" | "x-method-override"
     )
 }
 
 /// Why a request is between the client and the origin alone, if it is.
-pub(super) fn why_bypassed(request: &Parts, wishes: &Directives) -> Option<NoCacheReason> {
+pub(super) fn why_bypassed(
+    request: &Parts,
+    request_directives: &Directives,
+) -> Option<NoCacheReason> {
     if !is_read(&request.method) {
         return Some(NoCacheReason::Method);
-    } else if wishes.no_store {
+    } else if request_directives.no_store {
         return Some(NoCacheReason::RequestNoStore);
     } else if forward::is_websocket(&request.headers) {
         return Some(NoCacheReason::Upgrade);
@@ -60,7 +63,7 @@ pub(super) struct Locator<'a> {
 }
 
 impl<'a> Locator<'a> {
-    pub(super) fn of(proxy: &State, request: &Parts, target: &Target<'a>, peer: Peer) -> Self {
+    pub(super) fn of(proxy: &ProxyState, request: &Parts, target: &Target<'a>, peer: Peer) -> Self {
         let (host, path) = match &proxy.key {
             Some(key) => (Cow::Borrowed(CUSTOM_KEY_HOST), Cow::Owned(key(request))),
             // A gateway lowers the host's case for the origin too. A service sees it as it came.
@@ -72,7 +75,7 @@ impl<'a> Locator<'a> {
             None => (target.authority.into(), target.path_and_query.into()),
         };
         let forwarded =
-            Placement::select(request, claims::claimed_url(proxy, &request.headers, peer));
+            Placement::select(request, forwarded::url_digest(proxy, &request.headers, peer));
         Self { owner: proxy.serial, secure: peer.secure, host, path, forwarded }
     }
 
@@ -138,13 +141,13 @@ pub(super) fn find_as_received<'a>(
 
 /// What the cache holds for a request, and where.
 #[derive(Clone)]
-pub(super) struct Slot {
+pub(super) struct FiledItem {
     pub(super) key: Key,
     pub(super) item: Option<Item>,
     pub(super) varies: Option<Arc<Varies>>,
 }
 
-impl Slot {
+impl FiledItem {
     /// Selects by `outbound`. Were it the client's fields, one that `Connection` has us drop could
     /// file the origin's default response under any value of the client's choosing.
     pub(super) fn find(

@@ -1,12 +1,13 @@
 //! A shared cache (RFC 9111) and compressor in front of an origin.
 
 mod buffer;
-mod claims;
 mod esi;
 mod fetch;
 mod fill;
 mod forward;
+mod forwarded;
 mod health;
+mod hit_for_pass;
 mod invalidation;
 mod keep_old;
 mod lookup;
@@ -17,7 +18,6 @@ mod serve;
 mod source;
 mod stored;
 mod strip;
-mod unshared;
 
 use std::fmt;
 use std::sync::Arc;
@@ -28,6 +28,7 @@ use http::uri::PathAndQuery;
 use http::{Request, Response};
 
 pub(super) use self::esi::Document;
+pub(super) use self::hit_for_pass::HitForPass;
 use self::lookup::Locator;
 pub(super) use self::lookup::Varies;
 pub use self::placement::Placement;
@@ -37,12 +38,11 @@ pub use self::source::{
 pub(super) use self::stored::Stored;
 use self::strip::Stripper;
 pub(super) use self::strip::Strippers;
-pub(super) use self::unshared::Unshared;
 use super::Engine;
+use super::context::EngineContext;
 use super::fault::Refusal;
 use super::item::{Address, Item};
 use super::request::Target;
-use super::task::Task;
 use super::transcode;
 use crate::body::Body;
 use crate::host::Host;
@@ -59,10 +59,10 @@ type KeyFn = dyn Fn(&Parts) -> String + Send + Sync;
 /// the forwarding headers, and limits the wait for an answer. Without it, it stands in front of a service in the same
 /// process, and leaves all that alone.
 #[derive(Clone)]
-pub struct Proxy(Arc<State>);
+pub struct Proxy(Arc<ProxyState>);
 
 #[derive(Clone)]
-struct State {
+struct ProxyState {
     engine: Engine,
     serial: u64,
     settings: Settings,
@@ -76,9 +76,9 @@ struct State {
 
 /// A proxy at work for one request.
 #[derive(Clone)]
-struct Exchange {
-    proxy: Arc<State>,
-    task: Task,
+struct ProxyRequest {
+    proxy: Arc<ProxyState>,
+    ctx: EngineContext,
     origin: Arc<dyn Origin>,
     /// The request as the origin would get it if it were passed on.
     outbound: Parts,
@@ -93,7 +93,7 @@ struct Exchange {
 impl Proxy {
     /// A proxy in `engine`'s cache.
     pub fn new(engine: &Engine, settings: &Settings) -> Self {
-        Self(Arc::new(State {
+        Self(Arc::new(ProxyState {
             engine: engine.clone(),
             serial: engine.serial(),
             settings: settings.clone(),
@@ -144,8 +144,8 @@ impl Proxy {
         let proxy = &*self.0;
         let stripped = proxy.stripper.as_ref().and_then(|stripper| stripper.stripped(request));
         let request = stripped.as_deref().unwrap_or(request);
-        let wishes = Directives::of_request(&request.headers);
-        if !proxy.stores || lookup::why_bypassed(request, &wishes).is_some() {
+        let request_directives = Directives::of_request(&request.headers);
+        if !proxy.stores || lookup::why_bypassed(request, &request_directives).is_some() {
             return None;
         }
         let target = Target::of(request, proxy.is_gateway()).ok()?;
@@ -159,7 +159,7 @@ impl Proxy {
             let stored = &*stored.about;
             if !stored.freshness.suits(&request.headers)
                 || esi::is_template(proxy, &stored.entry)
-                || stored.reuse(&wishes, now) != Reuse::Fresh
+                || stored.reuse(&request_directives, now) != Reuse::Fresh
             {
                 return None;
             }
@@ -171,7 +171,7 @@ impl Proxy {
             {
                 return None;
             }
-            let reply = stored::reply(&stored.entry, request, &wishes);
+            let reply = stored::reply(&stored.entry, request, &request_directives);
             let age = Some(stored.freshness.age(now).as_secs());
             let response = reply.try_cached(&view, &proxy.engine.0, host, age)?;
             Some(esi::consume_control(proxy, response))
@@ -196,20 +196,20 @@ impl Proxy {
             Ok(body) => body,
             Err(refusal) => return refusal.response(&request.method),
         };
-        match Exchange::new(&proxy, &request, peer, host, origin) {
-            Ok(exchange) if proxy.keeps_old() => {
-                Box::pin(exchange.respond_with_old_files(&request, peer, body)).await
+        match ProxyRequest::new(&proxy, &request, peer, host, origin) {
+            Ok(proxied) if proxy.keeps_old() => {
+                Box::pin(proxied.respond_with_old_files(&request, peer, body)).await
             }
-            Ok(exchange) if proxy.settings.esi => {
-                Box::pin(esi::respond(exchange, &request, peer, body)).await
+            Ok(proxied) if proxy.settings.esi => {
+                Box::pin(esi::respond(proxied, &request, peer, body)).await
             }
-            Ok(exchange) => exchange.respond(&request, body).await,
+            Ok(proxied) => proxied.respond(&request, body).await,
             Err(refusal) => refusal.response(&request.method),
         }
     }
 
     /// Entries made under the old behaviour do not carry over.
-    fn changed(mut self, change: impl FnOnce(&mut State)) -> Self {
+    fn changed(mut self, change: impl FnOnce(&mut ProxyState)) -> Self {
         let state = Arc::make_mut(&mut self.0);
         state.serial = state.engine.serial();
         change(state);
@@ -217,9 +217,9 @@ impl Proxy {
     }
 }
 
-impl Exchange {
+impl ProxyRequest {
     fn new(
-        proxy: &Arc<State>,
+        proxy: &Arc<ProxyState>,
         request: &Parts,
         peer: Peer,
         host: &Arc<dyn Host>,
@@ -231,14 +231,14 @@ impl Exchange {
             outbound: forward::outbound(proxy, request, &target, peer)?,
             target: request.uri.path_and_query().cloned(),
             proxy: Arc::clone(proxy),
-            task: Task::new(&proxy.engine, host),
+            ctx: EngineContext::new(&proxy.engine, host),
             origin: Arc::clone(origin),
             for_assembly: false,
         })
     }
 }
 
-impl State {
+impl ProxyState {
     fn is_gateway(&self) -> bool {
         self.settings.origin.is_some()
     }

@@ -11,8 +11,8 @@ use http::{HeaderMap, HeaderValue, Method, Response, StatusCode, response};
 use http_body::Body as _;
 
 use super::buffer::{Buffer, Gathered, declared_length};
-use super::lookup::Slot;
-use super::{Exchange, transcode};
+use super::lookup::FiledItem;
+use super::{ProxyRequest, transcode};
 use crate::body::Body;
 use crate::coding::{self, Accepted, Coding, Effort, MIN_COMPRESSED_SIZE};
 use crate::engine::fault::Fault;
@@ -29,7 +29,7 @@ use crate::site::media;
 const SHORT_BODY: u64 = 256 * 1024;
 const PROMPT: Duration = Duration::from_millis(10);
 
-impl Exchange {
+impl ProxyRequest {
     pub(super) async fn pass(
         &self,
         request: &Parts,
@@ -59,7 +59,7 @@ impl Exchange {
     /// Our own `Vary` on a 304 would otherwise replace the origin's in the client's cache.
     fn last_unshared_vary(&self) -> Option<HeaderValue> {
         let (address, outbound) = (self.address.borrowed(), &self.outbound.headers);
-        match self.task.engine.cache.read(|view| Slot::find(&view, address, outbound)).item? {
+        match self.ctx.engine.cache.read(|view| FiledItem::find(&view, address, outbound)).item? {
             Item::Unshared(mark) => mark.vary,
             _ => None,
         }
@@ -121,7 +121,7 @@ impl Exchange {
         if let Some(applied) =
             applied.filter(|&coding| coding == Coding::Identity || !accepted.allows(coding))
         {
-            response = transcode::decode(&self.task, response, applied);
+            response = transcode::decode(&self.ctx, response, applied);
             response.headers_mut().remove(ACCEPT_RANGES);
         }
         if !self.should_compress(request, response.headers()) {
@@ -158,27 +158,27 @@ impl Exchange {
         let choose =
             |offer: &[Coding]| accepted.choose(offer).filter(|&coding| coding != Coding::Identity);
         let Some(coding) = choose(Coding::PASSING) else { return Ok(response) };
-        let (task, (mut head, mut body)) = (&self.task, response.into_parts());
+        let (ctx, (mut head, mut body)) = (&self.ctx, response.into_parts());
         if request.method == Method::HEAD {
             label(&mut head.headers, coding);
             return Ok(Response::from_parts(head, body));
         }
         if !head.headers.contains_key(TRAILER) {
-            let mut buffer = Buffer::new(task, &head.headers, body, SHORT_BODY);
-            if buffer.gather(task, task.host.now() + PROMPT, |_| ()).await? == Gathered::Whole {
+            let mut buffer = Buffer::new(ctx, &head.headers, body, SHORT_BODY);
+            if buffer.gather(ctx, ctx.host.now() + PROMPT, |_| ()).await? == Gathered::Whole {
                 return self.compress_whole(head, buffer, coding).await;
             }
             body = buffer.into_body();
         }
         // With no memory for brotli there may be for gzip. With none, the body goes as it is.
         let reserve = |coding| {
-            Some((coding, task.engine.encoders.try_reserve(coding::stream_memory(coding))?))
+            Some((coding, ctx.engine.encoders.try_reserve(coding::stream_memory(coding))?))
         };
         let offers: [&[Coding]; 2] = [&Coding::REVERSIBLE, &[Coding::Gzip, Coding::Identity]];
         if let Some((coding, memory)) = offers.into_iter().filter_map(choose).find_map(reserve) {
-            task.engine.counters.count_compression(coding, Effort::Fast);
+            ctx.engine.counters.count_compression(coding, Effort::Fast);
             label(&mut head.headers, coding);
-            body = transcode::encode(task, body, coding, memory);
+            body = transcode::encode(ctx, body, coding, memory);
         }
         Ok(Response::from_parts(head, body))
     }
@@ -191,13 +191,13 @@ impl Exchange {
     ) -> Result<Response<Body>, Fault> {
         let (mut bytes, _) = buffer.into_parts();
         if bytes.len() as u64 >= MIN_COMPRESSED_SIZE {
-            self.task.engine.counters.count_compression(coding, Effort::Fast);
+            self.ctx.engine.counters.count_compression(coding, Effort::Fast);
             let plain = bytes.clone();
             let job = move || coding::compress(coding, Effort::Fast, &plain);
-            if let Ok(Ok(Some(coded))) = self.task.compute(job).await {
+            if let Ok(Ok(Some(coded))) = self.ctx.compute(job).await {
                 label(&mut head.headers, coding);
-                self.task.engine.counters.count_saving(bytes.len() as u64, coded.len() as u64);
-                bytes = self.task.engine.room.occupy(coded.len() as u64).hold(coded);
+                self.ctx.engine.counters.count_saving(bytes.len() as u64, coded.len() as u64);
+                bytes = self.ctx.engine.memory.occupy(coded.len() as u64).hold(coded);
             }
         }
         head.headers.insert(CONTENT_LENGTH, bytes.len().into());

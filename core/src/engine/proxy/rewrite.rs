@@ -6,7 +6,7 @@ use http::request::Parts;
 use http::uri::{Authority, Scheme};
 use http::{HeaderMap, HeaderValue, Response, StatusCode, Uri};
 
-use super::claims::{X_FORWARDED_HOST, X_FORWARDED_PROTO};
+use super::forwarded::{X_FORWARDED_HOST, X_FORWARDED_PROTO};
 use crate::body::Body;
 use crate::engine::request::is_read;
 use crate::http::{fields, url};

@@ -8,19 +8,19 @@ use http::{HeaderMap, Method, Response, StatusCode};
 
 use super::buffer::declared_length;
 use super::fill::{Fetched, Fill, attend};
-use super::lookup::{self, Slot};
+use super::lookup::{self, FiledItem};
 use super::source::has_undeclared_body;
-use super::{Exchange, Stored, stored};
+use super::{ProxyRequest, Stored, stored};
 use crate::body::Body;
 use crate::cache::{Claim, Landing};
 use crate::engine::cache_status::{CacheStatus, Forward};
 use crate::engine::content::Variant;
+use crate::engine::context::{MAX_ATTEMPTS, Role};
 use crate::engine::fault::{Fault, plain};
 use crate::engine::item::{Item, Loaded};
 use crate::engine::representation::Representation;
 use crate::engine::request::is_read;
-use crate::engine::task::{MAX_ATTEMPTS, Role};
-use crate::engine::variants::{self, Supply};
+use crate::engine::variants::{self, BodySource};
 use crate::http::cache_control::Directives;
 use crate::http::conditional::CONDITIONAL_AND_RANGE;
 use crate::http::fields;
@@ -32,10 +32,10 @@ use crate::http::no_cache_reason::NoCacheReason;
 const MAX_FLIGHTS: u64 = 1024;
 
 /// One request on its way through the cache.
-struct Passage<'a> {
-    exchange: &'a Exchange,
+struct CacheLookup<'a> {
+    proxied: &'a ProxyRequest,
     request: &'a Parts,
-    wishes: Directives,
+    request_directives: Directives,
     status: CacheStatus,
     /// Set once waiting for another's fetch has proved useless.
     alone: bool,
@@ -44,38 +44,43 @@ struct Passage<'a> {
 /// `None` sends the request round again.
 type Attempt = Result<Option<Response<Body>>, Fault>;
 
-impl Exchange {
+impl ProxyRequest {
     pub(super) async fn respond(&self, request: &Parts, body: Body) -> Response<Body> {
-        let wishes = Directives::of_request(&request.headers);
-        let mut passage =
-            Passage { exchange: self, request, wishes, status: CacheStatus::HIT, alone: false };
+        let request_directives = Directives::of_request(&request.headers);
+        let mut lookup = CacheLookup {
+            proxied: self,
+            request,
+            request_directives,
+            status: CacheStatus::HIT,
+            alone: false,
+        };
         let has_body = || has_undeclared_body(request, &body).then_some(NoCacheReason::RequestBody);
-        let result = match lookup::why_bypassed(request, &wishes).or_else(has_body) {
-            Some(reason) => passage.past_cache(reason, body).await,
-            None if self.proxy.stores => passage.through_cache().await,
-            None => passage.past_cache(NoCacheReason::NoStore, body).await,
+        let result = match lookup::why_bypassed(request, &request_directives).or_else(has_body) {
+            Some(reason) => lookup.past_cache(reason, body).await,
+            None if self.proxy.stores => lookup.through_cache().await,
+            None => lookup.past_cache(NoCacheReason::NoStore, body).await,
         };
         let response = result.unwrap_or_else(|fault| {
-            passage.status.note_not_stored(NoCacheReason::OriginError);
+            lookup.status.note_not_stored(NoCacheReason::OriginError);
             fault.response(&request.method, request.uri.path())
         });
-        if self.proxy.stores { passage.status.mark(response) } else { response }
+        if self.proxy.stores { lookup.status.mark(response) } else { response }
     }
 }
 
-impl Passage<'_> {
+impl CacheLookup<'_> {
     async fn past_cache(
         &mut self,
         reason: NoCacheReason,
         body: Body,
     ) -> Result<Response<Body>, Fault> {
-        let exchange = self.exchange;
+        let proxied = self.proxied;
         let forward = if is_read(&self.request.method) { Forward::Bypass } else { Forward::Method };
         self.status.note(forward, Role::Led);
         self.status.note_not_stored(reason);
-        let response = exchange.fetch(exchange.outbound.clone(), body).await?;
-        exchange.invalidate(self.request, &response);
-        exchange.pass(self.request, response).await
+        let response = proxied.fetch(proxied.outbound.clone(), body).await?;
+        proxied.invalidate(self.request, &response);
+        proxied.pass(self.request, response).await
     }
 
     async fn through_cache(&mut self) -> Result<Response<Body>, Fault> {
@@ -83,7 +88,7 @@ impl Passage<'_> {
             match self.attempt().await {
                 Ok(Some(response)) => return Ok(response),
                 Ok(None) | Err(Fault::Evicted) => {}
-                Err(Fault::NoRoom) => {
+                Err(Fault::NoMemory) => {
                     return self.past_cache(NoCacheReason::NoMemory, Body::empty()).await;
                 }
                 Err(fault) => return Err(fault),
@@ -93,41 +98,44 @@ impl Passage<'_> {
     }
 
     async fn attempt(&mut self) -> Attempt {
-        let Exchange { task, address, outbound, .. } = self.exchange;
-        let (slot, stored) = task.engine.cache.read(|view| {
-            let slot = Slot::find(&view, address.borrowed(), &outbound.headers);
+        let ProxyRequest { ctx, address, outbound, .. } = self.proxied;
+        let (filed_item, stored) = ctx.engine.cache.read(|view| {
+            let filed_item = FiledItem::find(&view, address.borrowed(), &outbound.headers);
             let has_body = |stored: &Stored| {
                 let content = stored.entry.payload.content();
                 content.is_some_and(|content| variants::any_cached(&view, content.hash).is_some())
             };
-            let stored = match &slot.item {
+            let stored = match &filed_item.item {
                 Some(Item::Stored(stored)) if has_body(&stored.about) => Some(stored.clone()),
                 _ => None,
             };
-            (slot, stored)
+            (filed_item, stored)
         });
         self.alone |= stored
             .as_ref()
             .is_some_and(|stored| !stored.about.freshness.suits(&self.request.headers));
         let stored = stored.filter(|stored| stored.about.freshness.suits(&self.request.headers));
-        let fill =
-            Fill::new(self.exchange, slot, stored.as_ref().map(|stored| Arc::clone(&stored.about)));
+        let fill = Fill::new(
+            self.proxied,
+            filed_item,
+            stored.as_ref().map(|stored| Arc::clone(&stored.about)),
+        );
         if let Some(stored) = stored {
-            match stored.about.reuse(&self.wishes, task.host.now()) {
+            match stored.about.reuse(&self.request_directives, ctx.host.now()) {
                 Reuse::Fresh => return self.reuse(stored).await,
                 Reuse::StaleWhileRevalidate => {
                     if self.may_fetch_whole()
                         && let Claim::Lead(leader) = fill.claim()
                         && !self.is_crowded()
                     {
-                        drop(fill.start(leader, self.wishes, false));
+                        drop(fill.start(leader, self.request_directives, false));
                     }
                     return self.reuse(stored).await;
                 }
                 Reuse::Revalidate => {}
             }
         }
-        if self.wishes.only_if_cached {
+        if self.request_directives.only_if_cached {
             self.status.note(Forward::Miss, Role::Led);
             let cause = "the request is only-if-cached, and nothing usable is stored";
             return Ok(Some(plain(&self.request.method, StatusCode::GATEWAY_TIMEOUT, cause)));
@@ -136,7 +144,7 @@ impl Passage<'_> {
     }
 
     async fn go_to_origin(&mut self, fill: Fill) -> Attempt {
-        let task = &self.exchange.task;
+        let ctx = &self.proxied.ctx;
         let (reason, stale) = (fill.reason(), fill.stale.clone());
         let key = fill.key().clone();
         if !self.may_fetch_whole() || fill.expects_unshared() && self.request.method == Method::HEAD
@@ -159,18 +167,18 @@ impl Passage<'_> {
                 self.status.note(reason, Role::Led);
                 let withheld_conditions = !fill.forwards_conditions();
                 let flight = leader.serial();
-                let fetched = fill.start(leader, self.wishes, self.wants_whole_body());
-                let fetched = attend(self.exchange, &key, flight, fetched).await;
+                let fetched = fill.start(leader, self.request_directives, self.wants_whole_body());
+                let fetched = attend(self.proxied, &key, flight, fetched).await;
                 self.lead(fetched.unwrap_or(Err(Fault::Lost)), withheld_conditions).await
             }
             Claim::Wait(waiter) => {
-                let landing = attend(self.exchange, &key, waiter.serial(), task.wait(waiter)).await;
+                let landing = attend(self.proxied, &key, waiter.serial(), ctx.wait(waiter)).await;
                 self.follow(landing, reason).await
             }
         };
         match (attempt, stale) {
             (Err(fault), Some(about))
-                if about.may_stand_in(&fault, &self.wishes, task.host.now()) =>
+                if about.may_stand_in(&fault, &self.request_directives, ctx.host.now()) =>
             {
                 tracing::warn!(path = ?self.request.uri.path(), "serving a stale response: {fault}");
                 self.reuse(Loaded { about, body: None }).await
@@ -182,18 +190,18 @@ impl Passage<'_> {
     /// Whether the origin may be sent a GET for this request. A service may have been chosen by the
     /// method, and a HEAD handler would answer a GET with no body.
     fn may_fetch_whole(&self) -> bool {
-        self.request.method == Method::GET || self.exchange.proxy.is_gateway()
+        self.request.method == Method::GET || self.proxied.proxy.is_gateway()
     }
 
     fn is_crowded(&self) -> bool {
-        self.exchange.task.engine.cache.usage().flights > MAX_FLIGHTS
+        self.proxied.ctx.engine.cache.usage().flights > MAX_FLIGHTS
     }
 
     /// Whether to fetch again for a range that was withheld in vain.
     fn misses_its_range(&self, response: &Response<Body>) -> bool {
         let headers = response.headers();
         let is_long =
-            declared_length(headers).is_some_and(|len| len > self.exchange.task.engine.max_body);
+            declared_length(headers).is_some_and(|len| len > self.proxied.ctx.engine.max_body);
         response.status() == StatusCode::OK
             && self.request.headers.contains_key(RANGE)
             && (is_long || fields::has_token(headers, &ACCEPT_RANGES, "bytes"))
@@ -225,22 +233,23 @@ impl Passage<'_> {
             self.status.note_not_stored(reason);
         }
         if withheld_conditions {
-            response = self.exchange.apply_conditions(self.request, response);
+            response = self.proxied.apply_conditions(self.request, response);
             if self.misses_its_range(&response) {
                 drop(response);
                 return self.past_cache(NoCacheReason::Partial, Body::empty()).await.map(Some);
             }
         }
-        self.exchange.pass(self.request, response).await.map(Some)
+        self.proxied.pass(self.request, response).await.map(Some)
     }
 
     async fn follow(&mut self, landing: Landing<Item, Fault>, reason: Forward) -> Attempt {
         match landing {
             Landing::Value(Item::Stored(stored))
-                if stored.about.matches(&self.exchange.outbound.headers) =>
+                if stored.about.matches(&self.proxied.outbound.headers) =>
             {
                 // RFC 9111 §4: collapsing is reuse, and allowed no more than any other.
-                let reuse = stored.about.reuse(&self.wishes, self.exchange.task.host.now());
+                let reuse =
+                    stored.about.reuse(&self.request_directives, self.proxied.ctx.host.now());
                 if reuse != Reuse::Revalidate && stored.about.freshness.suits(&self.request.headers)
                 {
                     self.status.note(reason, Role::Waited);
@@ -261,13 +270,13 @@ impl Passage<'_> {
     /// Sends a response that no fill has just stored.
     async fn reuse(&mut self, stored: Loaded<Stored>) -> Attempt {
         // An asset that is fresh for a year is fetched once, and must stay on offer all that time.
-        self.exchange.task.remember_version(&stored.about.entry, None);
+        self.proxied.ctx.remember_version(&stored.about.entry, None);
         self.send(stored).await
     }
 
     async fn send(&mut self, Loaded { about, body }: Loaded<Stored>) -> Attempt {
         let response = self.answer(&about.entry, body).await?;
-        Ok(Some(about.with_age(response, self.exchange.task.host.now(), self.status)))
+        Ok(Some(about.with_age(response, self.proxied.ctx.host.now(), self.status)))
     }
 
     async fn answer(
@@ -275,13 +284,16 @@ impl Passage<'_> {
         entry: &Representation,
         at_hand: Option<Arc<Variant>>,
     ) -> Result<Response<Body>, Fault> {
-        let supply =
-            Supply { content: entry.payload.content().ok_or(Fault::Lost)?, at_hand, source: None };
-        if self.exchange.assembles_stored(entry) {
-            return self.exchange.stored_part(entry, supply, &mut self.status).await;
+        let body_source = BodySource {
+            content: entry.payload.content().ok_or(Fault::Lost)?,
+            at_hand,
+            reload: None,
+        };
+        if self.proxied.assembles_stored(entry) {
+            return self.proxied.stored_part(entry, body_source, &mut self.status).await;
         }
-        let reply = stored::reply(entry, self.request, &self.wishes);
-        reply.complete(&self.exchange.task, supply, &mut self.status).await
+        let reply = stored::reply(entry, self.request, &self.request_directives);
+        reply.complete(&self.proxied.ctx, body_source, &mut self.status).await
     }
 }
 

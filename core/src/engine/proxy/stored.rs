@@ -40,11 +40,11 @@ impl Stored {
         self.doubted.store(true, Relaxed);
     }
 
-    pub(super) fn reuse(&self, wishes: &Directives, now: Timestamp) -> Reuse {
+    pub(super) fn reuse(&self, request_directives: &Directives, now: Timestamp) -> Reuse {
         if self.doubted.load(Relaxed) {
             Reuse::Revalidate
         } else {
-            self.freshness.reuse(wishes, now)
+            self.freshness.reuse(request_directives, now)
         }
     }
 
@@ -64,13 +64,18 @@ impl Stored {
     }
 
     /// Whether this response, stale or not, may be sent in place of a failure.
-    pub(super) fn may_stand_in(&self, fault: &Fault, wishes: &Directives, now: Timestamp) -> bool {
+    pub(super) fn may_stand_in(
+        &self,
+        fault: &Fault,
+        request_directives: &Directives,
+        now: Timestamp,
+    ) -> bool {
         match fault {
             Fault::Unreachable(_) | Fault::TimedOut => {
-                self.freshness.usable_when_disconnected(wishes, now)
+                self.freshness.usable_when_disconnected(request_directives, now)
             }
             Fault::BadResponse(_) | Fault::ErrorStatus(_) => {
-                self.freshness.usable_on_error(wishes, now)
+                self.freshness.usable_on_error(request_directives, now)
             }
             _ => false,
         }
@@ -124,9 +129,9 @@ pub(super) fn detached(value: &HeaderValue) -> HeaderValue {
 pub(super) fn reply<'a>(
     entry: &'a Representation,
     request: &'a Parts,
-    wishes: &Directives,
+    request_directives: &Directives,
 ) -> Reply<'a> {
-    let accepted = match wishes.no_transform {
+    let accepted = match request_directives.no_transform {
         true => Accepted::plain_only(),
         false => Accepted::of(&request.headers),
     };

@@ -9,7 +9,7 @@ use http::header::COOKIE;
 use http::request::Parts;
 use http::{HeaderMap, HeaderValue, Uri};
 
-use super::State;
+use super::ProxyState;
 use crate::http::url;
 use crate::settings::{NamePattern, Settings};
 
@@ -179,7 +179,7 @@ impl Strippers {
     }
 }
 
-impl State {
+impl ProxyState {
     pub(super) fn strip(&self, request: &mut Parts) {
         if let Some(stripper) = &self.stripper {
             stripper.strip(request);

@@ -11,7 +11,7 @@ use crate::coding::{Coding, Effort};
 use crate::engine::content::{Content, Digest, Recipe, Variant};
 use crate::engine::dictionaries::Family;
 use crate::engine::item::{Item, Key};
-use crate::engine::{Shared, tier, variants};
+use crate::engine::{EngineState, tier, variants};
 use crate::host::Host;
 use crate::http::conditional;
 
@@ -27,7 +27,7 @@ impl Reply<'_> {
 
     pub(super) fn recipes(
         &self,
-        engine: &Shared,
+        engine: &EngineState,
         content: Content,
         coding: Coding,
         dictionary: Option<Content>,
@@ -50,7 +50,7 @@ impl Reply<'_> {
         view: &View<'v, Key, Item>,
         variant: &'v Arc<Variant>,
         coding: Coding,
-        engine: &Arc<Shared>,
+        engine: &Arc<EngineState>,
         host: &Arc<dyn Host>,
     ) -> &'v Arc<Variant> {
         if variant.dictionary.is_none() {

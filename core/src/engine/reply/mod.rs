@@ -1,8 +1,8 @@
 //! From an entry and a request to a response: negotiation, preconditions, ranges.
 
 mod choice;
-mod form;
-mod recent;
+mod header_maps;
+mod response;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -11,18 +11,18 @@ use http::header::{ACCESS_CONTROL_ALLOW_ORIGIN, AGE, RANGE};
 use http::request::Parts;
 use http::{HeaderMap, Method, Response, StatusCode};
 
-pub(super) use self::form::response;
-use self::form::{Form, send};
-use self::recent::Head;
-pub(super) use self::recent::RecentHeads;
-use super::Shared;
+pub(super) use self::header_maps::HeaderMapCache;
+use self::header_maps::HeadersKey;
+pub(super) use self::response::response;
+use self::response::{SelectedBody, send};
+use super::EngineState;
 use super::cache_status::CacheStatus;
 use super::content::{Digest, Variant};
+use super::context::EngineContext;
 use super::fault::Fault;
 use super::item::{Item, Key};
 use super::representation::Representation;
-use super::task::Task;
-use super::variants::{self, Supply};
+use super::variants::{self, BodySource};
 use crate::body::Body;
 use crate::cache::View;
 use crate::coding::{Accepted, Coding};
@@ -78,7 +78,7 @@ impl<'a> Reply<'a> {
     pub(super) fn try_cached(
         &self,
         view: &View<'_, Key, Item>,
-        engine: &Arc<Shared>,
+        engine: &Arc<EngineState>,
         host: &Arc<dyn Host>,
         age: Option<u64>,
     ) -> Option<Response<Body>> {
@@ -98,18 +98,18 @@ impl<'a> Reply<'a> {
         Some(self.hit_on(variant, engine, age))
     }
 
-    fn hit_on(&self, variant: &Variant, engine: &Shared, age: Option<u64>) -> Response<Body> {
+    fn hit_on(&self, variant: &Variant, engine: &EngineState, age: Option<u64>) -> Response<Body> {
         let gets_all = !self.wants_range
             && self.precondition == Precondition::Proceed
             && self.allows(variant.coding);
         if !gets_all {
             return as_hit(self.with_variant(variant, engine), age);
         }
-        let head = Head { entry: self.entry.serial, variant: variant.serial, age };
+        let key = HeadersKey { entry: self.entry.serial, variant: variant.serial, age };
         // Not by serial number, so that a head takes the slot of the one that it outdates.
         let hash = variant.content.hash.short() ^ variant.coding as u32;
-        let headers = engine.recent_heads.get(hash, head, || {
-            let mut headers = self.headers_of_whole(self.form_of(variant));
+        let headers = engine.header_maps.get(hash, key, || {
+            let mut headers = self.headers_of_whole(self.select(variant));
             mark_as_hit(&mut headers, age);
             headers
         });
@@ -119,8 +119,8 @@ impl<'a> Reply<'a> {
     /// Answers, making the variant if need be.
     pub(super) async fn complete(
         &self,
-        task: &Task,
-        supply: Supply,
+        ctx: &EngineContext,
+        body_source: BodySource,
         status: &mut CacheStatus,
     ) -> Result<Response<Body>, Fault> {
         let coding = self.coding();
@@ -129,17 +129,17 @@ impl<'a> Reply<'a> {
         }
         let coding = coding.unwrap_or(Coding::Identity);
         let unknown =
-            task.engine.cache.read(|view| self.family_to_recall(&view, coding, &*task.host));
+            ctx.engine.cache.read(|view| self.family_to_recall(&view, coding, &*ctx.host));
         if let Some(family) = unknown {
-            task.recall_versions(family).await;
+            ctx.recall_versions(family).await;
         }
-        let dictionary = task.engine.cache.read(|view| self.delta_from(&view, coding));
-        let recipes = self.recipes(&task.engine, supply.content, coding, dictionary);
-        let variant = task.variant(supply, recipes, status).await?;
-        let variant = task.engine.cache.read(|view| {
-            Arc::clone(self.no_larger_than_whole(&view, &variant, coding, &task.engine, &task.host))
+        let dictionary = ctx.engine.cache.read(|view| self.delta_from(&view, coding));
+        let recipes = self.recipes(&ctx.engine, body_source.content, coding, dictionary);
+        let variant = ctx.variant(body_source, recipes, status).await?;
+        let variant = ctx.engine.cache.read(|view| {
+            Arc::clone(self.no_larger_than_whole(&view, &variant, coding, &ctx.engine, &ctx.host))
         });
-        Ok(self.with_variant(&variant, &task.engine))
+        Ok(self.with_variant(&variant, &ctx.engine))
     }
 
     /// Answers with plain bytes that `read` streams from the source.
@@ -147,7 +147,7 @@ impl<'a> Reply<'a> {
         let len = self.entry.payload.len();
         let (etag, length) = (self.entry.etag.clone(), len.into());
         self.without_body(self.coding()).unwrap_or_else(|| {
-            self.with_form(Form { coding: Coding::Identity, etag, len, length }, read)
+            self.with_body(SelectedBody { coding: Coding::Identity, etag, len, length }, read)
         })
     }
 
@@ -173,8 +173,8 @@ impl<'a> Reply<'a> {
         if headers.contains_key(RANGE) && !resumes() {
             return None;
         }
-        let form = Form { coding, etag, len, length: len.into() };
-        Some(self.without_body(Some(coding)).unwrap_or_else(|| self.with_form(form, read)))
+        let selected = SelectedBody { coding, etag, len, length: len.into() };
+        Some(self.without_body(Some(coding)).unwrap_or_else(|| self.with_body(selected, read)))
     }
 }
 

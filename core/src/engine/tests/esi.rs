@@ -242,12 +242,12 @@ fn a_part_waits_for_memory_and_is_refused_for_its_length() {
     let long = "a".repeat(500_000);
     let private: Fields = &[ESI, ("cache-control", "private")];
     let gateway = site(&[("/", private, &long)]);
-    let crowd = gateway.engine.0.room.occupy(1 << 40);
+    let crowd = gateway.engine.0.memory.occupy(1 << 40);
     let page = gateway.open("/", &[]);
     drop(crowd);
     assert_eq!(gateway.read_all(vec![page])[0].content(), long);
 
-    let _crowd = gateway.engine.0.room.occupy(1 << 40);
+    let _crowd = gateway.engine.0.memory.occupy(1 << 40);
     let page = gateway.open("/", &[]);
     gateway.host.advance(SECOND);
     assert_eq!(gateway.read_all(vec![page])[0].status, 503);
@@ -270,7 +270,7 @@ fn an_include_that_times_out_makes_the_page_a_504() {
 #[test]
 fn parts_of_unknown_length_that_block_each_other_cost_just_one_its_page() {
     let gateway = Gateway::new(&[("esi", "true")]);
-    let room = &gateway.engine.0.room;
+    let room = &gateway.engine.0.memory;
     let mut crowd: Vec<_> = std::iter::from_fn(|| room.try_reserve(1 << 20)).collect();
     crowd.pop();
     let half = text(1, 400_000);

@@ -9,11 +9,11 @@ use futures_util::future::{BoxFuture, join_all};
 use super::Unavailable;
 use crate::cache::View;
 use crate::engine::content::{Content, Digest, Variant};
+use crate::engine::context::{EngineContext, Produced};
 use crate::engine::dictionaries::{Family, MAX_VERSIONS};
 use crate::engine::fault::Fault;
 use crate::engine::item::{Errand, Item, Key};
-use crate::engine::task::{Product, Task};
-use crate::engine::variants::{Source, Supply};
+use crate::engine::variants::{BodySource, Reload};
 use crate::host::{Host, Urgency};
 use crate::precompressed::Precompressed;
 use crate::site::versions::{RANKS, Ranking};
@@ -89,61 +89,68 @@ fn is_due(view: &View<'_, Key, Item>, host: &dyn Host, errand: Errand) -> bool {
         && !view.get(&Key::Errand(errand)).is_some_and(|last| last.defers(host.now()))
 }
 
-impl Task {
+impl EngineContext {
     /// Adds the versions that the store lists to those in memory.
     pub(in crate::engine) async fn recall_versions(&self, family: Family) {
         let (key, now) = (Key::Errand(Errand::Recall(family)), self.host.now());
-        let (task, done) = (self.clone(), Item::NotBefore(now + RECALL_INTERVAL));
+        let (ctx, done) = (self.clone(), Item::NotBefore(now + RECALL_INTERVAL));
         let keep = vec![done.clone().under(key.clone())];
         let work = async move {
-            let read = |&list| task.stored_versions(family, list, Urgency::Request);
+            let read = |&list| ctx.stored_versions(family, list, Urgency::Request);
             let lists = join_all(List::all(family).iter().map(read)).await;
             let stored: Vec<_> = lists.into_iter().flatten().flatten().collect();
-            task.list_versions(family, &[], &stored);
-            Ok(Product { item: done, keep })
+            ctx.list_versions(family, &[], &stored);
+            Ok(Produced { item: done, keep })
         };
         // Without the list, the client gets no delta.
         let _ = self.share(&key, |last| last.defers(now), || work).await;
     }
 
     /// Sees to it, in the background, that the store holds a body and lists it in its family.
-    pub(in crate::engine) fn save_dictionary(&self, family: Family, supply: Supply) {
-        let key = Key::Errand(Errand::Save(family, supply.content.hash));
+    pub(in crate::engine) fn save_dictionary(&self, family: Family, body_source: BodySource) {
+        let key = Key::Errand(Errand::Save(family, body_source.content.hash));
         let (cache, now) = (&self.engine.cache, self.host.now());
         if self.host.store().is_none() || cache.get(&key).is_some_and(|last| last.defers(now)) {
             return;
         }
         cache.put(Item::NotBefore(now + RETRY_INTERVAL).under(key.clone()));
-        let task = self.clone();
+        let ctx = self.clone();
         self.host.spawn(Box::pin(async move {
-            if task.write_dictionary(family, supply).await.is_ok() {
-                task.engine.cache.put(Item::NotBefore(now + RENEW_INTERVAL).under(key));
+            if ctx.write_dictionary(family, body_source).await.is_ok() {
+                ctx.engine.cache.put(Item::NotBefore(now + RENEW_INTERVAL).under(key));
             }
         }));
     }
 
     /// For a dictionary, which is in the cache, in the store or nowhere.
-    pub(in crate::engine) fn dictionary_supply(&self, content: Content) -> Supply {
-        let source = Arc::new(StoredDictionary { task: self.clone(), content });
-        Supply { content, at_hand: None, source: Some(source) }
+    pub(in crate::engine) fn dictionary_source(&self, content: Content) -> BodySource {
+        let source = Arc::new(StoredDictionary { ctx: self.clone(), content });
+        BodySource { content, at_hand: None, reload: Some(source) }
     }
 
     /// Reads before it writes: writes cost more, and a read keeps an entry from expiring.
-    pub(in crate::engine) async fn write_content(&self, supply: Supply) -> Result<(), Unavailable> {
-        let content = supply.content;
+    pub(in crate::engine) async fn write_content(
+        &self,
+        body_source: BodySource,
+    ) -> Result<(), Unavailable> {
+        let content = body_source.content;
         let key = StoreKey::new(Kind::Dictionary, content.hash.as_bytes());
         // Short patience, as `supply` may hold memory that loads are waiting for.
         let stored = self.read_stored(key.clone(), content.len, Urgency::Request, |_| Some(()));
         if stored.await?.is_some() {
             return Ok(());
         }
-        let bytes = self.plain(supply).await.or(Err(Unavailable))?.0.bytes.clone();
+        let bytes = self.plain(body_source).await.or(Err(Unavailable))?.0.bytes.clone();
         self.write_stored(key, bytes).await
     }
 
-    async fn write_dictionary(&self, family: Family, supply: Supply) -> Result<(), Unavailable> {
-        let (content, list) = (supply.content, List::of(family, supply.content));
-        self.write_content(supply).await?;
+    async fn write_dictionary(
+        &self,
+        family: Family,
+        body_source: BodySource,
+    ) -> Result<(), Unavailable> {
+        let (content, list) = (body_source.content, List::of(family, body_source.content));
+        self.write_content(body_source).await?;
         let listed = self.stored_versions(family, list, Urgency::Background).await?;
         if listed.contains(&content) {
             return Ok(());
@@ -174,22 +181,22 @@ impl Task {
 }
 
 struct StoredDictionary {
-    task: Task,
+    ctx: EngineContext,
     content: Content,
 }
 
-impl Source for StoredDictionary {
+impl Reload for StoredDictionary {
     fn reload(&self) -> BoxFuture<'_, Result<Arc<Variant>, Fault>> {
-        let (task, content) = (&self.task, self.content);
+        let (ctx, content) = (&self.ctx, self.content);
         Box::pin(async move {
-            task.host.store().ok_or(Fault::Evicted)?;
-            let reservation = task.reserve(content.len).await.or(Err(Fault::Evicted))?;
+            ctx.host.store().ok_or(Fault::Evicted)?;
+            let reservation = ctx.reserve(content.len).await.or(Err(Fault::Evicted))?;
             let verify = move |plain: &[u8]| {
                 Some(Variant::identity(reservation.hold(plain.to_vec())))
                     .filter(|plain| plain.content == content)
             };
             let key = StoreKey::new(Kind::Dictionary, content.hash.as_bytes());
-            let stored = task.read_stored(key, content.len, Urgency::Request, verify).await;
+            let stored = ctx.read_stored(key, content.len, Urgency::Request, verify).await;
             stored.ok().flatten().ok_or(Fault::Evicted)
         })
     }

@@ -13,8 +13,8 @@ use bytes::Bytes;
 
 use self::breaker::Breaker;
 pub(super) use self::dictionaries::{RENEW_INTERVAL, RETRY_INTERVAL, should_recall, should_save};
-use super::room::Room;
-use super::task::Task;
+use super::context::EngineContext;
+use super::memory::MemoryLimiter;
 use crate::host::Urgency;
 use crate::store::{self, StoreKey};
 
@@ -26,12 +26,12 @@ const MAX_UNWRITTEN: u64 = 32 << 20;
 const DAMAGE_LOG_INTERVAL: Duration = Duration::from_secs(60);
 
 /// What the engine knows of its store.
-pub(super) struct Tier {
+pub(super) struct StoreClient {
     patience: Duration,
     /// Apart, because a store that is full can still be read.
     reads: Breaker,
     writes: Breaker,
-    unwritten: Arc<Room>,
+    unwritten: Arc<MemoryLimiter>,
     quiet_about_damage_until: AtomicU64,
 }
 
@@ -39,13 +39,13 @@ pub(super) struct Tier {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Unavailable;
 
-impl Tier {
+impl StoreClient {
     pub(super) fn new(patience: Duration, max_body: u64) -> Self {
         Self {
             patience,
             reads: Breaker::new("read"),
             writes: Breaker::new("written"),
-            unwritten: Room::new(MAX_UNWRITTEN.max(max_body)),
+            unwritten: MemoryLimiter::new(MAX_UNWRITTEN.max(max_body)),
             quiet_about_damage_until: AtomicU64::new(0),
         }
     }
@@ -56,7 +56,7 @@ impl Tier {
     }
 }
 
-impl Task {
+impl EngineContext {
     /// Reads a payload of at most `limit` bytes. One that `verify` refuses counts as missing.
     pub(super) async fn read_stored<T: Send + 'static>(
         &self,
@@ -92,7 +92,7 @@ impl Task {
     ) -> Result<(), Unavailable> {
         let (store, tier) = (self.host.store().ok_or(Unavailable)?, &self.engine.tier);
         let write = || async {
-            let _room = (tier.unwritten.try_reserve(payload.len() as u64)).ok_or_else(|| {
+            let _memory = (tier.unwritten.try_reserve(payload.len() as u64)).ok_or_else(|| {
                 io::Error::new(ErrorKind::ResourceBusy, "too many writes are waiting")
             })?;
             // The entry is a copy, so a slow store holds none of the memory that loads wait for.

@@ -4,20 +4,20 @@ use std::sync::Arc;
 
 use crate::coding::{self, Coding, Effort};
 use crate::engine::content::{Digest, Recipe, Variant};
-use crate::engine::task::Task;
+use crate::engine::context::EngineContext;
 use crate::host::Urgency;
 use crate::store::{Kind, StoreKey};
 
-impl Task {
+impl EngineContext {
     /// The variant, if this process or another has saved it.
     pub(in crate::engine) async fn stored_variant(
         &self,
         recipe: Recipe,
         urgency: Urgency,
     ) -> Option<Arc<Variant>> {
-        let (key, room) = (self.variant_key(recipe)?, Arc::clone(&self.engine.room));
+        let (key, memory) = (self.variant_key(recipe)?, Arc::clone(&self.engine.memory));
         let verify = move |coded: &[u8]| {
-            let bytes = || room.occupy(coded.len() as u64).hold(coded.to_vec());
+            let bytes = || memory.occupy(coded.len() as u64).hold(coded.to_vec());
             follows(recipe, coded).then(|| Variant::coded(recipe, Effort::Best, bytes()))
         };
         self.read_stored(key, recipe.content.len, urgency, verify).await.ok()?
@@ -26,9 +26,9 @@ impl Task {
     /// Writes in the background.
     pub(in crate::engine) fn save_variant(&self, variant: &Variant) {
         let Some(key) = self.variant_key(variant.recipe()) else { return };
-        let (task, bytes) = (self.clone(), variant.bytes.clone());
+        let (ctx, bytes) = (self.clone(), variant.bytes.clone());
         self.host.spawn(Box::pin(async move {
-            let _ = task.write_stored(key, bytes).await;
+            let _ = ctx.write_stored(key, bytes).await;
         }));
     }
 

@@ -6,16 +6,16 @@ use std::sync::Arc;
 use bytes::Bytes;
 use futures_util::stream::try_unfold;
 
-use super::press::Press;
-use super::{BLOCK, Blocks, Large};
+use super::block_encoder::BlockEncoder;
+use super::{BLOCK, Blocks, LargeFile};
 use crate::body::{Body, BoxError};
 use crate::coding::stream_memory;
 use crate::engine::fault::Fault;
-use crate::engine::room::Reservation;
+use crate::engine::memory::Reservation;
 use crate::host::Urgency;
 
 pub(super) struct Download {
-    large: Large,
+    large: LargeFile,
     blocks: Arc<Blocks>,
     rest: Range<u64>,
     /// The file, opened at the start so that a rescue can read it though a deploy has replaced it.
@@ -26,14 +26,14 @@ pub(super) struct Download {
 }
 
 struct Rescue {
-    press: Press,
+    encoder: BlockEncoder,
     made: usize,
     _memory: Reservation,
 }
 
 impl Download {
     pub(super) fn body(
-        large: Large,
+        large: LargeFile,
         blocks: Arc<Blocks>,
         rest: Range<u64>,
         turn: Arc<Reservation>,
@@ -70,11 +70,11 @@ impl Download {
                     return Ok(block);
                 }
                 // Later requests get the file as it is, until it has been stored again.
-                large.visit.task.engine.cache.remove(&large.key());
+                large.site.ctx.engine.cache.remove(&large.key());
                 // Past the limit if need be: the response has begun, and must not be cut short.
-                let _memory = large.visit.task.engine.encoders.occupy(stream_memory(large.coding));
+                let _memory = large.site.ctx.engine.encoders.occupy(stream_memory(large.coding));
                 rescue.insert(Rescue {
-                    press: Press::new(
+                    encoder: BlockEncoder::new(
                         large,
                         self.source.take().unwrap_or_default(),
                         Urgency::Request,
@@ -84,7 +84,7 @@ impl Download {
                 })
             }
         };
-        while let Some((hash, block)) = rescue.press.next().await? {
+        while let Some((hash, block)) = rescue.encoder.next().await? {
             if self.blocks.hashes.get(rescue.made) != Some(&hash) {
                 break;
             }

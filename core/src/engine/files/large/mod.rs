@@ -4,8 +4,8 @@
 //! stored under the file's version. So no byte is sent unverified, and ranges cost no more than
 //! their blocks.
 
+mod block_encoder;
 mod download;
-mod press;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,17 +14,17 @@ use bytes::Bytes;
 use http::header::CONTENT_TYPE;
 use http::{Response, StatusCode};
 
+use self::block_encoder::BlockEncoder;
 use self::download::Download;
-use self::press::Press;
-use super::lookup::Located;
-use super::{Root, Visit};
+use super::lookup::SiteFile;
+use super::{Root, SiteContext};
 use crate::body::Body;
 use crate::coding::{Coding, Effort};
 use crate::engine::content::Digest;
 use crate::engine::item::{ALLOCATION, Errand, Item, Key};
+use crate::engine::memory::MemoryLimiter;
 use crate::engine::reply::Reply;
 use crate::engine::representation::Representation;
-use crate::engine::room::Room;
 use crate::host::Urgency;
 use crate::site::media;
 use crate::store::{Kind, StoreKey};
@@ -44,13 +44,16 @@ const RETRY_INTERVAL: Duration = Duration::from_secs(60);
 
 /// The turns at compressing a large file, and at downloading one.
 pub(in crate::engine) struct LargeFiles {
-    pressing: Arc<Room>,
-    downloading: Arc<Room>,
+    compressing: Arc<MemoryLimiter>,
+    downloading: Arc<MemoryLimiter>,
 }
 
 impl Default for LargeFiles {
     fn default() -> Self {
-        Self { pressing: Room::new(BUFFERS), downloading: Room::new(MAX_DOWNLOADS * BUFFERS) }
+        Self {
+            compressing: MemoryLimiter::new(BUFFERS),
+            downloading: MemoryLimiter::new(MAX_DOWNLOADS * BUFFERS),
+        }
     }
 }
 
@@ -84,25 +87,25 @@ impl Blocks {
 
 /// One version of a large file, in one coding.
 #[derive(Clone)]
-struct Large {
-    visit: Visit,
-    file: Located,
+struct LargeFile {
+    site: SiteContext,
+    file: SiteFile,
     coding: Coding,
     name: Digest,
 }
 
-impl Visit {
+impl SiteContext {
     /// Answers with the compressed form of a streamed file, or else sets about making it.
     pub(super) fn compressed_from_store(
         &self,
         reply: &Reply<'_>,
         entry: &Representation,
-        file: &Located,
+        file: &SiteFile,
     ) -> Option<Response<Body>> {
-        let (engine, info) = (&self.task.engine, &file.info);
-        let room = self.task.host.store()?.room_for_a_large_file();
+        let (engine, info) = (&self.ctx.engine, &file.info);
+        let capacity = self.ctx.host.store()?.room_for_a_large_file();
         let media_type = entry.field(&CONTENT_TYPE)?;
-        let suitable = room > 0
+        let suitable = capacity > 0
             && info.settled
             && info.len > engine.max_body
             && info.len <= engine.max_compress
@@ -110,7 +113,7 @@ impl Visit {
             && !entry.codings.is_empty()
             && !entry.private
             && media::is_worth_trying(media_type.as_bytes());
-        let large = Large::new(self, file, reply.coding_for_large_file().filter(|_| suitable)?);
+        let large = LargeFile::new(self, file, reply.coding_for_large_file().filter(|_| suitable)?);
         match engine.cache.get(&large.key()) {
             Some(Item::Blocks(blocks)) => {
                 let turn = Arc::new(engine.large_files.downloading.try_reserve(BUFFERS)?);
@@ -119,11 +122,11 @@ impl Visit {
                     Download::body(large.clone(), Arc::clone(&blocks), part, Arc::clone(&turn))
                 })
             }
-            Some(last) if last.defers(self.task.host.now()) => None,
+            Some(last) if last.defers(self.ctx.host.now()) => None,
             _ => {
-                let turn = engine.large_files.pressing.try_reserve(BUFFERS)?;
-                self.task.host.spawn(Box::pin(async move {
-                    large.prepare(room).await;
+                let turn = engine.large_files.compressing.try_reserve(BUFFERS)?;
+                self.ctx.host.spawn(Box::pin(async move {
+                    large.prepare(capacity).await;
                     drop(turn);
                 }));
                 None
@@ -132,15 +135,15 @@ impl Visit {
     }
 }
 
-impl Large {
-    fn new(visit: &Visit, file: &Located, coding: Coding) -> Self {
+impl LargeFile {
+    fn new(site: &SiteContext, file: &SiteFile, coding: Coding) -> Self {
         let root = match &file.path.root {
             Root::Folder => "",
             Root::Host(name) | Root::Mount(name) => name,
         };
         let place = format!("{}\0{root}\0{}\0", coding.token(), file.path.relative);
         let name = Digest::of(&[place.as_bytes(), &file.info.version].concat());
-        Self { visit: visit.clone(), file: file.clone(), coding, name }
+        Self { site: site.clone(), file: file.clone(), coding, name }
     }
 
     fn key(&self) -> Key {
@@ -148,27 +151,27 @@ impl Large {
     }
 
     fn source(&self) -> Body {
-        self.visit.files.read(&self.file.path, &self.file.info, None)
+        self.site.files.read(&self.file.path, &self.file.info, None)
     }
 
     fn list_key(&self) -> StoreKey {
         StoreKey::new(Kind::Blocks, self.name.as_bytes())
     }
 
-    async fn prepare(&self, room: u64) {
-        let task = &self.visit.task;
+    async fn prepare(&self, capacity: u64) {
+        let ctx = &self.site.ctx;
         let outcome = match self.find().await {
             Some(blocks) => Some(Item::Blocks(Arc::new(blocks))),
-            None => self.compress(room).await,
+            None => self.compress(capacity).await,
         };
-        let item = outcome.unwrap_or_else(|| Item::NotBefore(task.host.now() + RETRY_INTERVAL));
-        task.engine.cache.put(item.under(self.key()));
+        let item = outcome.unwrap_or_else(|| Item::NotBefore(ctx.host.now() + RETRY_INTERVAL));
+        ctx.engine.cache.put(item.under(self.key()));
     }
 
     /// The list in the store, if every block of it is there and sound.
     async fn find(&self) -> Option<Blocks> {
-        let (task, limit) = (&self.visit.task, (8 + 32 * MAX_BLOCKS) as u64);
-        let list = task.read_stored(self.list_key(), limit, Urgency::Background, Blocks::decode);
+        let (ctx, limit) = (&self.site.ctx, (8 + 32 * MAX_BLOCKS) as u64);
+        let list = ctx.read_stored(self.list_key(), limit, Urgency::Background, Blocks::decode);
         let blocks = list.await.ok()??;
         for hash in &blocks.hashes {
             self.stored_block(*hash).await?;
@@ -177,30 +180,30 @@ impl Large {
     }
 
     /// `None` if it is worth another try later.
-    async fn compress(&self, room: u64) -> Option<Item> {
-        let task = &self.visit.task;
-        let limit = room.min(self.file.info.len - 1).min((MAX_BLOCKS * BLOCK) as u64);
-        let (mut press, mut blocks) =
-            (Press::new(self, self.source(), Urgency::Background), Blocks::default());
-        while let Some((hash, block)) = press.next().await.ok()? {
+    async fn compress(&self, capacity: u64) -> Option<Item> {
+        let ctx = &self.site.ctx;
+        let limit = capacity.min(self.file.info.len - 1).min((MAX_BLOCKS * BLOCK) as u64);
+        let (mut encoder, mut blocks) =
+            (BlockEncoder::new(self, self.source(), Urgency::Background), Blocks::default());
+        while let Some((hash, block)) = encoder.next().await.ok()? {
             blocks.len += block.len() as u64;
             blocks.hashes.push(hash);
             // An archive under an unknown name is not worth compressing to its end.
-            let futile = blocks.hashes.len() == TRIAL_BLOCKS && !press.is_gaining();
+            let futile = blocks.hashes.len() == TRIAL_BLOCKS && !encoder.is_gaining();
             if blocks.len > limit || futile {
                 return Some(Item::NotBefore(Timestamp::NEVER));
             }
-            task.write_stored(StoreKey::new(Kind::Block, hash.as_bytes()), block).await.ok()?;
+            ctx.write_stored(StoreKey::new(Kind::Block, hash.as_bytes()), block).await.ok()?;
         }
-        task.engine.counters.count_compression(self.coding, Effort::Best);
+        ctx.engine.counters.count_compression(self.coding, Effort::Best);
         let list = blocks.encode();
-        task.write_stored(self.list_key(), list.clone()).await.ok()?;
+        ctx.write_stored(self.list_key(), list.clone()).await.ok()?;
         Blocks::decode(&list).map(Arc::new).map(Item::Blocks)
     }
 
     async fn stored_block(&self, hash: Digest) -> Option<Bytes> {
         let key = StoreKey::new(Kind::Block, hash.as_bytes());
         let verify = move |block: &[u8]| (Digest::of(block) == hash).then(|| block.to_vec().into());
-        self.visit.task.read_stored(key, BLOCK as u64, Urgency::Background, verify).await.ok()?
+        self.site.ctx.read_stored(key, BLOCK as u64, Urgency::Background, verify).await.ok()?
     }
 }

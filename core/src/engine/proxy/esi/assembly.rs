@@ -15,7 +15,7 @@ use super::{Document, is_cut_short};
 use crate::body::Body;
 use crate::coding::Accepted;
 use crate::engine::fault::Fault;
-use crate::engine::proxy::{Exchange, Peer};
+use crate::engine::proxy::{Peer, ProxyRequest};
 use crate::engine::request::is_read;
 use crate::http::fields;
 use crate::records::Splice;
@@ -29,7 +29,7 @@ const CONCURRENCY: usize = 8;
 const TIMEOUTS: u32 = 2;
 
 pub(super) struct Assembly<'a> {
-    exchange: &'a Exchange,
+    proxied: &'a ProxyRequest,
     request: &'a Parts,
     peer: Peer,
     policy: Mutex<Policy>,
@@ -45,34 +45,34 @@ enum Failure {
 }
 
 impl<'a> Assembly<'a> {
-    pub(super) fn new(exchange: &'a Exchange, request: &'a Parts, peer: Peer) -> Self {
+    pub(super) fn new(proxied: &'a ProxyRequest, request: &'a Parts, peer: Peer) -> Self {
         let policy = Mutex::default();
-        let patience = exchange.proxy.settings.origin_timeout.saturating_mul(TIMEOUTS);
-        let deadline = exchange.task.host.now() + patience;
-        Self { exchange, request, peer, policy, includes: AtomicUsize::new(0), deadline }
+        let patience = proxied.proxy.settings.origin_timeout.saturating_mul(TIMEOUTS);
+        let deadline = proxied.ctx.host.now() + patience;
+        Self { proxied, request, peer, policy, includes: AtomicUsize::new(0), deadline }
     }
 
     pub(super) async fn page(self, mut template: Response<Body>) -> Result<Response<Body>, Fault> {
-        let Self { exchange, request, peer, .. } = self;
+        let Self { proxied, request, peer, .. } = self;
         if self.lacks_body(&template) {
             drop(template);
-            template = exchange.ask_for_template(request, peer).await?;
+            template = proxied.ask_for_template(request, peer).await?;
         }
         let status = template.status();
         if status.is_informational() || matches!(status.as_u16(), 204..=206 | 304) {
             return Ok(template);
         }
-        let (mut head, document) = exchange.read_part(template).await?;
+        let (mut head, document) = proxied.read_part(template).await?;
         self.note(&head, &[]);
         let splice = self.expand(&document, request.uri.path(), &[]).await;
         let record =
             splice.map_err(|(Failure::Part(fault) | Failure::Page(fault))| fault)?.finish();
 
-        self.policy().apply(&mut head.headers, exchange.task.host.now());
+        self.policy().apply(&mut head.headers, proxied.ctx.host.now());
         let mut accepted = Accepted::plain_only();
-        if exchange.proxy.compresses {
+        if proxied.proxy.compresses {
             fields::add_vary(&mut head.headers, "Accept-Encoding");
-            if exchange.may_compress(&request.headers, &head.headers) {
+            if proxied.may_compress(&request.headers, &head.headers) {
                 accepted = Accepted::of(&request.headers);
             }
         }
@@ -151,7 +151,7 @@ impl<'a> Assembly<'a> {
         if self.includes.fetch_add(1, Relaxed) >= MAX_INCLUDES {
             return Err(over_limit(format_args!("it has more than {MAX_INCLUDES} includes")));
         }
-        let host = &self.exchange.task.host;
+        let host = &self.proxied.ctx.host;
         if host.now() >= self.deadline {
             return Err(Failure::Part(Fault::TimedOut));
         }
@@ -166,23 +166,23 @@ impl<'a> Assembly<'a> {
         base: &str,
         place: &[usize],
     ) -> Result<(PathAndQuery, Arc<Document>), Fault> {
-        let Self { exchange, request, peer, .. } = *self;
+        let Self { proxied, request, peer, .. } = *self;
         let elsewhere = || Fault::BadResponse("it includes a URL that is not on this site".into());
-        let target = exchange.proxy.site_names(request).resolve(base, url).ok_or_else(elsewhere)?;
-        let response = exchange.ask_for_part(request, peer, target.clone()).await?;
+        let target = proxied.proxy.site_names(request).resolve(base, url).ok_or_else(elsewhere)?;
+        let response = proxied.ask_for_part(request, peer, target.clone()).await?;
         match response.status() {
             StatusCode::GATEWAY_TIMEOUT => return Err(Fault::TimedOut),
             status if !status.is_success() => return Err(Fault::ErrorStatus(status)),
             _ => {}
         }
-        let (head, document) = exchange.read_part(response).await?;
+        let (head, document) = proxied.read_part(response).await?;
         self.note(&head, place);
         Ok((target, document))
     }
 
     fn note(&self, part: &response::Parts, place: &[usize]) {
-        let Exchange { outbound, task, .. } = self.exchange;
-        self.policy().add(&outbound.headers, part, place, task.host.now());
+        let ProxyRequest { outbound, ctx, .. } = self.proxied;
+        self.policy().add(&outbound.headers, part, place, ctx.host.now());
     }
 
     fn policy(&self) -> MutexGuard<'_, Policy> {

@@ -7,10 +7,10 @@ use bytes::Bytes;
 use super::markup::{self, Node};
 use crate::coding::{Coding, Effort};
 use crate::engine::cache_status::{CacheStatus, Forward};
+use crate::engine::context::{EngineContext, Produced};
 use crate::engine::fault::Fault;
 use crate::engine::item::{ALLOCATION, Item, Key};
-use crate::engine::task::{Product, Task};
-use crate::engine::variants::Supply;
+use crate::engine::variants::BodySource;
 use crate::records::Fragment;
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
@@ -36,24 +36,24 @@ impl Document {
 
     /// The document for a stored body, made once for all who ask.
     pub(super) async fn of_stored(
-        task: &Task,
-        supply: Supply,
+        ctx: &EngineContext,
+        body_source: BodySource,
         is_template: bool,
         status: &mut CacheStatus,
     ) -> Result<Arc<Self>, Fault> {
-        let content = supply.content.hash;
+        let content = body_source.content.hash;
         // An entry counts as evicted once its body is, so the body must count as used.
-        task.engine.cache.get(&Key::Variant(content, Coding::Identity));
+        ctx.engine.cache.get(&Key::Variant(content, Coding::Identity));
         let key = Key::Document { content, is_template };
         let work = || {
-            let (task, key) = (task.clone(), key.clone());
+            let (ctx, key) = (ctx.clone(), key.clone());
             async move {
-                let plain = task.plain(supply).await?.0;
-                let item = Item::Document(Self::of(&task, plain.bytes.clone(), is_template).await?);
-                Ok(Product { keep: vec![item.clone().under(key)], item })
+                let plain = ctx.plain(body_source).await?.0;
+                let item = Item::Document(Self::of(&ctx, plain.bytes.clone(), is_template).await?);
+                Ok(Produced { keep: vec![item.clone().under(key)], item })
             }
         };
-        let (Item::Document(document), role) = task.share(&key, |_| true, work).await? else {
+        let (Item::Document(document), role) = ctx.share(&key, |_| true, work).await? else {
             return Err(Fault::Lost);
         };
         status.note(Forward::Miss, role);
@@ -61,17 +61,17 @@ impl Document {
     }
 
     pub(super) async fn of(
-        task: &Task,
+        ctx: &EngineContext,
         body: Bytes,
         is_template: bool,
     ) -> Result<Arc<Self>, Fault> {
-        task.engine.counters.count_compression(Coding::Deflate, Effort::Fast);
-        let room = Arc::clone(&task.engine.room);
+        ctx.engine.counters.count_compression(Coding::Deflate, Effort::Fast);
+        let memory = Arc::clone(&ctx.engine.memory);
         let deflate = move |text: &[u8]| {
-            Fragment::new(text, |blocks| room.occupy(blocks.len() as u64).hold(blocks))
+            Fragment::new(text, |blocks| memory.occupy(blocks.len() as u64).hold(blocks))
                 .map_err(|_| Fault::Lost)
         };
-        task.compute(move || Self::read(&body, is_template, deflate)).await?.map(Arc::new)
+        ctx.compute(move || Self::read(&body, is_template, deflate)).await?.map(Arc::new)
     }
 
     fn read(

@@ -15,8 +15,8 @@ use http::{HeaderMap, Response, StatusCode};
 
 use self::assembly::Assembly;
 pub(in crate::engine) use self::document::Document;
-use super::lookup::Slot;
-use super::{Exchange, Peer, Placement, State};
+use super::lookup::FiledItem;
+use super::{Peer, Placement, ProxyRequest, ProxyState};
 use crate::body::Body;
 use crate::engine::cache_status::{CacheStatus, Forward};
 use crate::engine::fault::Fault;
@@ -26,14 +26,14 @@ use crate::engine::request::is_read;
 use crate::http::surrogate::{self, asks_for_esi};
 
 /// Whether an entry must be assembled before it is sent.
-pub(super) fn is_template(proxy: &State, entry: &Representation) -> bool {
+pub(super) fn is_template(proxy: &ProxyState, entry: &Representation) -> bool {
     proxy.settings.esi
         && entry.field(&surrogate::CONTROL).is_some()
         && asks_for_esi(&entry.to_headers())
 }
 
 /// Drops `Surrogate-Control`. The origin was told of no surrogate further on that could use it.
-pub(super) fn consume_control(proxy: &State, mut response: Response<Body>) -> Response<Body> {
+pub(super) fn consume_control(proxy: &ProxyState, mut response: Response<Body>) -> Response<Body> {
     if proxy.settings.esi {
         response.headers_mut().remove(&surrogate::CONTROL);
     }
@@ -42,22 +42,22 @@ pub(super) fn consume_control(proxy: &State, mut response: Response<Body>) -> Re
 
 /// Answers a request, assembling the response if it is a template.
 pub(super) async fn respond(
-    exchange: Exchange,
+    proxied: ProxyRequest,
     request: &Parts,
     peer: Peer,
     body: Body,
 ) -> Response<Body> {
-    let response = exchange.respond(request, body).await;
-    let response = assemble(&exchange, request, peer, response).await.unwrap_or_else(|fault| {
+    let response = proxied.respond(request, body).await;
+    let response = assemble(&proxied, request, peer, response).await.unwrap_or_else(|fault| {
         let response = fault.response(&request.method, request.uri.path());
         let status = CacheStatus::from(Forward::Miss);
-        if exchange.proxy.stores { status.mark(response) } else { response }
+        if proxied.proxy.stores { status.mark(response) } else { response }
     });
-    consume_control(&exchange.proxy, response)
+    consume_control(&proxied.proxy, response)
 }
 
 async fn assemble(
-    exchange: &Exchange,
+    proxied: &ProxyRequest,
     request: &Parts,
     peer: Peer,
     mut response: Response<Body>,
@@ -73,17 +73,17 @@ async fn assemble(
     if !asks_for_esi(response.headers()) {
         // The answer to a condition or a range need not say that it is about a template.
         let is_doubtful = is_read(&request.method) && is_cut_short(response.status());
-        if !is_doubtful || !exchange.last_saw_template() {
+        if !is_doubtful || !proxied.last_saw_template() {
             return Ok(response);
         }
-        let whole = exchange.ask_for_template(request, peer).await?;
+        let whole = proxied.ask_for_template(request, peer).await?;
         match whole.status() {
             _ if asks_for_esi(whole.headers()) => response = whole,
             status if status.is_server_error() => return Err(Fault::ErrorStatus(status)),
             _ => return Ok(response),
         }
     }
-    Assembly::new(exchange, request, peer).page(response).await
+    Assembly::new(proxied, request, peer).page(response).await
 }
 
 /// Whether a status answers a condition or a range, in place of the whole body.
@@ -91,14 +91,16 @@ fn is_cut_short(status: StatusCode) -> bool {
     matches!(status.as_u16(), 206 | 304 | 412 | 416)
 }
 
-impl Exchange {
+impl ProxyRequest {
     fn last_saw_template(&self) -> bool {
-        let Self { task, address, outbound, .. } = self;
-        let slot =
-            task.engine.cache.read(|view| Slot::find(&view, address.borrowed(), &outbound.headers));
-        match slot.item {
+        let Self { ctx, address, outbound, .. } = self;
+        let filed_item = ctx
+            .engine
+            .cache
+            .read(|view| FiledItem::find(&view, address.borrowed(), &outbound.headers));
+        match filed_item.item {
             Some(Item::Stored(stored)) => is_template(&self.proxy, &stored.about.entry),
-            Some(Item::Unshared(mark)) => mark.was_template(task.host.now()),
+            Some(Item::Unshared(mark)) => mark.was_template(ctx.host.now()),
             _ => false,
         }
     }

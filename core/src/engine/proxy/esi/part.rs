@@ -15,26 +15,26 @@ use crate::engine::cache_status::CacheStatus;
 use crate::engine::fault::Fault;
 use crate::engine::proxy::buffer::Buffer;
 use crate::engine::proxy::lookup::overrides_method;
-use crate::engine::proxy::{Exchange, Peer, transcode};
+use crate::engine::proxy::{Peer, ProxyRequest, transcode};
 use crate::engine::reply;
 use crate::engine::representation::Representation;
-use crate::engine::variants::Supply;
+use crate::engine::variants::BodySource;
 use crate::http::cache_control::Directives;
 use crate::http::conditional::CONDITIONAL_AND_RANGE;
 use crate::http::surrogate::asks_for_esi;
 use crate::http::url;
 
-impl Exchange {
+impl ProxyRequest {
     /// Answers with a stored response's fields, and its document in place of a body.
     pub(in crate::engine::proxy) async fn stored_part(
         &self,
         entry: &Representation,
-        supply: Supply,
+        body_source: BodySource,
         status: &mut CacheStatus,
     ) -> Result<Response<Body>, Fault> {
         let headers = entry.to_headers();
         let document =
-            Document::of_stored(&self.task, supply, asks_for_esi(&headers), status).await?;
+            Document::of_stored(&self.ctx, body_source, asks_for_esi(&headers), status).await?;
         let mut response = reply::response(entry.status, headers, Body::empty());
         response.extensions_mut().insert(document);
         Ok(response)
@@ -66,9 +66,9 @@ impl Exchange {
             request.headers.remove(name);
         }
         pass_on_prohibitions(&page.headers, &mut request.headers);
-        let exchange = Self::new(&self.proxy, &request, peer, &self.task.host, &self.origin);
-        let exchange = Self { for_assembly: true, ..exchange.map_err(|_| invalid())? };
-        Ok(exchange.respond(&request, Body::empty()).await)
+        let proxied = Self::new(&self.proxy, &request, peer, &self.ctx.host, &self.origin);
+        let proxied = Self { for_assembly: true, ..proxied.map_err(|_| invalid())? };
+        Ok(proxied.respond(&request, Body::empty()).await)
     }
 
     /// A response that did not come with its document is read and deflated for this page alone.
@@ -79,18 +79,18 @@ impl Exchange {
         if let Some(document) = response.extensions_mut().remove() {
             return Ok((response.into_parts().0, document));
         }
-        let task = &self.task;
+        let ctx = &self.ctx;
         if let Some(coding) = transcode::applied_coding(response.headers()) {
-            response = transcode::decode(task, response, coding);
+            response = transcode::decode(ctx, response, coding);
         }
         let (head, body) = response.into_parts();
         if head.headers.contains_key(CONTENT_ENCODING) {
             return Err(Fault::BadResponse("its Content-Encoding is unknown".into()));
         }
-        let deadline = task.host.now() + self.proxy.settings.origin_timeout;
-        let buffer = Buffer::new(task, &head.headers, body, task.engine.max_body);
-        let body = buffer.gather_whole(task, deadline).await?;
-        let document = Document::of(task, body, asks_for_esi(&head.headers)).await?;
+        let deadline = ctx.host.now() + self.proxy.settings.origin_timeout;
+        let buffer = Buffer::new(ctx, &head.headers, body, ctx.engine.max_body);
+        let body = buffer.gather_whole(ctx, deadline).await?;
+        let document = Document::of(ctx, body, asks_for_esi(&head.headers)).await?;
         Ok((head, document))
     }
 }
@@ -105,11 +105,11 @@ fn is_for_page_alone(name: &HeaderName) -> bool {
 /// What the client forbids holds for each part. Its wish for freshness does not, or one reload
 /// would cost the origin a request for every fragment.
 fn pass_on_prohibitions(page: &HeaderMap, part: &mut HeaderMap) {
-    let wishes = Directives::of_request(page);
+    let request_directives = Directives::of_request(page);
     for (holds, directive) in [
-        (wishes.no_store, "no-store"),
-        (wishes.no_transform, "no-transform"),
-        (wishes.only_if_cached, "only-if-cached"),
+        (request_directives.no_store, "no-store"),
+        (request_directives.no_transform, "no-transform"),
+        (request_directives.only_if_cached, "only-if-cached"),
     ] {
         if holds {
             part.append(CACHE_CONTROL, HeaderValue::from_static(directive));

@@ -11,7 +11,7 @@ use http_body_util::BodyExt;
 use super::{Client, Fetched, Leader};
 use crate::body::{Body, BoxError};
 use crate::engine::fault::Fault;
-use crate::engine::proxy::Exchange;
+use crate::engine::proxy::ProxyRequest;
 use crate::engine::proxy::buffer::{Buffer, Gathered};
 use crate::http::no_cache_reason::NoCacheReason;
 
@@ -23,7 +23,7 @@ const PATIENCE: Duration = Duration::from_secs(10);
 const TICK: Duration = Duration::from_secs(1);
 
 pub(super) struct Download<'a> {
-    pub(super) exchange: &'a Exchange,
+    pub(super) proxied: &'a ProxyRequest,
     pub(super) leader: &'a Leader,
     pub(super) client: &'a mut Client,
 }
@@ -51,11 +51,11 @@ impl Download<'_> {
         response: Response<Body>,
         eager: bool,
     ) -> Result<Downloaded, Fault> {
-        let (task, (head, body)) = (&self.exchange.task, response.into_parts());
-        let timeout = self.exchange.proxy.settings.origin_timeout;
-        let mut buffer = Buffer::new(task, &head.headers, body, task.engine.max_body);
-        let deadline = task.host.now() + if eager { GRACE } else { PATIENCE.min(timeout) };
-        match buffer.gather(task, deadline, |_| ()).await? {
+        let (ctx, (head, body)) = (&self.proxied.ctx, response.into_parts());
+        let timeout = self.proxied.proxy.settings.origin_timeout;
+        let mut buffer = Buffer::new(ctx, &head.headers, body, ctx.engine.max_body);
+        let deadline = ctx.host.now() + if eager { GRACE } else { PATIENCE.min(timeout) };
+        match buffer.gather(ctx, deadline, |_| ()).await? {
             Gathered::Whole => return Ok(Downloaded::Whole(buffer.into_parts().0)),
             Gathered::Full => {
                 let reason = buffer.why_full();
@@ -72,7 +72,7 @@ impl Download<'_> {
         send(buffer.gathered());
         let gathered = self.keep_gathering(&mut buffer, send, || queue.is_closed()).await;
         let gathered = gathered.inspect_err(
-            |fault| tracing::warn!(path = ?self.exchange.outbound.uri.path(), "{fault}"),
+            |fault| tracing::warn!(path = ?self.proxied.outbound.uri.path(), "{fault}"),
         )?;
         let reason =
             if gathered == Gathered::Full { buffer.why_full() } else { NoCacheReason::TooSlow };
@@ -89,14 +89,14 @@ impl Download<'_> {
         send: impl Fn(&[u8]),
         client_left: impl Fn() -> bool,
     ) -> Result<Gathered, Fault> {
-        let (task, timeout) = (&self.exchange.task, self.exchange.proxy.settings.origin_timeout);
-        let started = task.host.now();
+        let (ctx, timeout) = (&self.proxied.ctx, self.proxied.proxy.settings.origin_timeout);
+        let started = ctx.host.now();
         let mut last_progress = started;
         loop {
-            self.leader.renew(self.exchange.lease());
+            self.leader.renew(self.proxied.lease());
             let before = buffer.gathered().len();
-            let gathered = buffer.gather(task, task.host.now() + TICK.min(timeout), &send).await?;
-            let now = task.host.now();
+            let gathered = buffer.gather(ctx, ctx.host.now() + TICK.min(timeout), &send).await?;
+            let now = ctx.host.now();
             if gathered != Gathered::Paused {
                 return Ok(gathered);
             } else if buffer.gathered().len() > before {

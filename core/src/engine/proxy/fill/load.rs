@@ -22,7 +22,7 @@ use crate::http::{etag, freshness, range};
 use crate::time::Timestamp;
 
 /// What the answer to a range tells of the whole response.
-enum Part {
+enum RangeAnswer {
     /// It holds all of a response that may be stored.
     Whole,
     OfStorable,
@@ -35,32 +35,33 @@ impl Fill {
         &self,
         leader: &Leader,
         client: &mut Client,
-        wishes: &Directives,
+        request_directives: &Directives,
         eager: bool,
     ) -> Result<Outcome, Fault> {
-        let (exchange, task) = (&self.exchange, &self.exchange.task);
-        let mut sent = task.host.now();
+        let (proxied, ctx) = (&self.proxied, &self.proxied.ctx);
+        let mut sent = ctx.host.now();
         let mut response =
             self.unless_forsaken(client, self.ask(self.forwards_conditions())).await?;
-        let sent_range =
-            self.forwards_conditions() && exchange.outbound.headers.contains_key(RANGE);
+        let sent_range = self.forwards_conditions() && proxied.outbound.headers.contains_key(RANGE);
         let is_whole =
             response.status() == StatusCode::OK && !response.headers().contains_key(CONTENT_RANGE);
         if sent_range && !is_whole {
             match self.judge_part(&response, sent) {
-                Part::Whole => {
+                RangeAnswer::Whole => {
                     *response.status_mut() = StatusCode::OK;
                     response.headers_mut().remove(CONTENT_RANGE);
                 }
-                Part::OfStorable => {
+                RangeAnswer::OfStorable => {
                     client.tell(Ok(Fetched::Passing(response, Some(NoCacheReason::Partial))));
-                    sent = task.host.now();
+                    sent = ctx.host.now();
                     response = self.unless_forsaken(client, self.ask(false)).await?;
                 }
                 // What holds for the whole is what later requests should expect.
-                Part::OfUnstorable(reason) => return Ok(passing(StatusCode::OK, response, reason)),
+                RangeAnswer::OfUnstorable(reason) => {
+                    return Ok(passing(StatusCode::OK, response, reason));
+                }
                 // Even an error may be about the range, and so be wrong for every other request.
-                Part::OfUnknown => {
+                RangeAnswer::OfUnknown => {
                     return Ok(passing(
                         StatusCode::PARTIAL_CONTENT,
                         response,
@@ -75,7 +76,8 @@ impl Fill {
             return self.refresh(stale, response.headers(), sent);
         }
         let fault = Fault::ErrorStatus(status);
-        let covered = |stale: &Arc<Stored>| stale.may_stand_in(&fault, wishes, task.host.now());
+        let covered =
+            |stale: &Arc<Stored>| stale.may_stand_in(&fault, request_directives, ctx.host.now());
         if matches!(status.as_u16(), 500 | 502..=504) && self.stale.as_ref().is_some_and(covered) {
             return Err(fault);
         }
@@ -87,26 +89,26 @@ impl Fill {
         let origin_etag = response.headers().get(ETAG).map(stored::detached);
         let applied = transcode::applied_coding(response.headers());
         if let Some(coding) = applied.filter(|_| self.may_transform(response.headers())) {
-            response = transcode::decode(task, response, coding);
+            response = transcode::decode(ctx, response, coding);
         }
         let headers = response.headers().clone();
-        let downloaded = Download { exchange, leader, client }.run(response, eager).await;
-        let bytes = match downloaded.inspect_err(|_| task.engine.counters.count_origin_error())? {
+        let downloaded = Download { proxied, leader, client }.run(response, eager).await;
+        let bytes = match downloaded.inspect_err(|_| ctx.engine.counters.count_origin_error())? {
             Downloaded::Whole(bytes) => bytes,
             Downloaded::Unstorable(reason, rest) => {
                 if rest.is_none() {
-                    task.engine.counters.count_late_refusal(reason);
+                    ctx.engine.counters.count_late_refusal(reason);
                 }
                 let fetched = rest.map(|response| Fetched::Passing(response, Some(reason)));
                 return Ok(Outcome::Unshared(status, fetched));
             }
         };
-        let body = task.scan(bytes.len(), || Variant::identity(bytes)).await?;
+        let body = ctx.scan(bytes.len(), || Variant::identity(bytes)).await?;
         Ok(self.share(status, headers, body.content, origin_etag, freshness, Some(body)))
     }
 
     async fn ask(&self, with_clients_conditions: bool) -> Result<Response<Body>, Fault> {
-        let mut request = self.exchange.outbound.clone();
+        let mut request = self.proxied.outbound.clone();
         request.method = Method::GET;
         if !with_clients_conditions {
             for name in CONDITIONAL_AND_RANGE {
@@ -115,33 +117,33 @@ impl Fill {
         }
         if let Some(stale) = &self.stale {
             stale.add_validators(&mut request.headers);
-            let (wishes, now) =
-                (Directives::of_request(&request.headers), self.exchange.task.host.now());
-            if stale.freshness.usable_when_disconnected(&wishes, now) {
+            let (request_directives, now) =
+                (Directives::of_request(&request.headers), self.proxied.ctx.host.now());
+            if stale.freshness.usable_when_disconnected(&request_directives, now) {
                 request.extensions.insert(HasFallback);
             }
         }
-        self.exchange.fetch(request, Body::empty()).await
+        self.proxied.fetch(request, Body::empty()).await
     }
 
-    fn judge_part(&self, response: &Response<Body>, sent: Timestamp) -> Part {
+    fn judge_part(&self, response: &Response<Body>, sent: Timestamp) -> RangeAnswer {
         let (headers, is_partial) =
             (response.headers(), response.status() == StatusCode::PARTIAL_CONTENT);
         let Some((part, len)) = range::received(headers).filter(|_| is_partial) else {
-            return Part::OfUnknown;
+            return RangeAnswer::OfUnknown;
         };
         // RFC 9110 §15.3.7: the answer to If-Range may leave out fields that the client has.
-        let has_all_fields = !self.exchange.outbound.headers.contains_key(IF_RANGE);
+        let has_all_fields = !self.proxied.outbound.headers.contains_key(IF_RANGE);
         let is_whole = part == (0..len) && declared_length(headers) == Some(len) && has_all_fields;
         match self.freshness(StatusCode::OK, headers, sent) {
-            Err(reason) => Part::OfUnstorable(reason),
-            Ok(_) if len > self.exchange.task.engine.max_body => {
-                Part::OfUnstorable(NoCacheReason::TooLarge)
+            Err(reason) => RangeAnswer::OfUnstorable(reason),
+            Ok(_) if len > self.proxied.ctx.engine.max_body => {
+                RangeAnswer::OfUnstorable(NoCacheReason::TooLarge)
             }
-            Ok(_) if is_whole => Part::Whole,
+            Ok(_) if is_whole => RangeAnswer::Whole,
             // The whole has just turned out otherwise, so fetching it again would be in vain.
-            Ok(_) if self.expects_unshared() => Part::OfUnknown,
-            Ok(_) => Part::OfStorable,
+            Ok(_) if self.expects_unshared() => RangeAnswer::OfUnknown,
+            Ok(_) => RangeAnswer::OfStorable,
         }
     }
 
@@ -168,7 +170,7 @@ impl Fill {
                 self.share(status, headers, content, stale.origin_etag.clone(), freshness, None)
             }
             Err(reason) => {
-                let compressed = self.exchange.proxy.settings.compress_private;
+                let compressed = self.proxied.proxy.settings.compress_private;
                 let payload =
                     if compressed { stale.entry.payload } else { Payload::Verbatim(content) };
                 let entry = stored::represent(status, &headers, payload, sent);

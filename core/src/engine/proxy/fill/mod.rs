@@ -14,8 +14,8 @@ use http::header::RANGE;
 use http::{HeaderMap, Method, Response, StatusCode};
 
 pub(super) use self::patience::attend;
-use super::lookup::Slot;
-use super::{Exchange, Stored, Unshared};
+use super::lookup::FiledItem;
+use super::{HitForPass, ProxyRequest, Stored};
 use crate::body::Body;
 use crate::cache::{self, Claim, Insert, Landing, Lease};
 use crate::engine::cache_status::Forward;
@@ -67,8 +67,8 @@ impl Client {
 }
 
 pub(super) struct Fill {
-    exchange: Exchange,
-    slot: Slot,
+    proxied: ProxyRequest,
+    filed_item: FiledItem,
     /// The stored response that was not good enough.
     pub(super) stale: Option<Arc<Stored>>,
     begun: Timestamp,
@@ -85,23 +85,27 @@ enum Outcome {
 }
 
 impl Fill {
-    pub(super) fn new(exchange: &Exchange, slot: Slot, stale: Option<Arc<Stored>>) -> Self {
-        Self { exchange: exchange.clone(), slot, stale, begun: exchange.task.host.now() }
+    pub(super) fn new(
+        proxied: &ProxyRequest,
+        filed_item: FiledItem,
+        stale: Option<Arc<Stored>>,
+    ) -> Self {
+        Self { proxied: proxied.clone(), filed_item, stale, begun: proxied.ctx.host.now() }
     }
 
     pub(super) fn key(&self) -> &Key {
-        &self.slot.key
+        &self.filed_item.key
     }
 
     pub(super) fn expects_unshared(&self) -> bool {
-        self.slot.item.as_ref().is_some_and(|item| self.is_warned_by(item))
+        self.filed_item.item.as_ref().is_some_and(|item| self.is_warned_by(item))
     }
 
     /// Whether the origin gets the client's own conditions and range. As a rule it does not, since
     /// a 304 or a part would serve this client and nobody else. But a range of an unknown body may
     /// lie deep in one that is far too large to store.
     pub(super) fn forwards_conditions(&self) -> bool {
-        let Exchange { proxy, outbound, .. } = &self.exchange;
+        let ProxyRequest { proxy, outbound, .. } = &self.proxied;
         // A part of an ESI template need not say that it is one.
         let is_cold_range = self.stale.is_none()
             && outbound.method == Method::GET
@@ -111,45 +115,45 @@ impl Fill {
     }
 
     fn is_warned_by(&self, item: &Item) -> bool {
-        matches!(item, Item::Unshared(mark) if mark.covers(&self.exchange.outbound.headers, self.begun))
+        matches!(item, Item::Unshared(mark) if mark.covers(&self.proxied.outbound.headers, self.begun))
     }
 
     pub(super) fn reason(&self) -> Forward {
         match self.stale.as_ref().map(|stale| stale.reuse(&Directives::default(), self.begun)) {
             Some(Reuse::Fresh) => Forward::Request,
             Some(_) => Forward::Stale,
-            None if self.slot.varies.is_some() => Forward::VaryMiss,
+            None if self.filed_item.varies.is_some() => Forward::VaryMiss,
             None => Forward::UriMiss,
         }
     }
 
     /// Joins or starts the flight, unless the slot has changed since it was looked at.
     pub(super) fn claim(&self) -> Claim<Key, Item, Fault> {
-        let is_new = |item: &Item| match (item, &self.slot.item) {
+        let is_new = |item: &Item| match (item, &self.filed_item.item) {
             (Item::Stored(now), Some(Item::Stored(seen))) => !Arc::ptr_eq(&now.about, &seen.about),
             (Item::Unshared(_), _) => self.is_warned_by(item),
             _ => true,
         };
-        self.exchange.task.engine.cache.claim(&self.slot.key, self.exchange.lease(), is_new)
+        self.proxied.ctx.engine.cache.claim(&self.filed_item.key, self.proxied.lease(), is_new)
     }
 
     /// Starts a flight that nobody can join.
     pub(super) fn lead_alone(&self) -> Leader {
-        self.exchange.task.engine.cache.lead_alone(&self.slot.key, self.exchange.lease())
+        self.proxied.ctx.engine.cache.lead_alone(&self.filed_item.key, self.proxied.lease())
     }
 
     /// Starts the work, which survives its client. An `eager` one is sent a slow body as it comes.
     pub(super) fn start(
         self,
         leader: Leader,
-        wishes: Directives,
+        request_directives: Directives,
         eager: bool,
     ) -> oneshot::Receiver<Result<Fetched, Fault>> {
         let (tell, told) = oneshot::channel();
-        let host = Arc::clone(&self.exchange.task.host);
+        let host = Arc::clone(&self.proxied.ctx.host);
         host.spawn(Box::pin(async move {
             let mut client = Client(Some(tell));
-            match self.load(&leader, &mut client, &wishes, eager).await {
+            match self.load(&leader, &mut client, &request_directives, eager).await {
                 Ok(Outcome::Shared { stored, own_fields, keep }) => {
                     leader.land(Landing::Value(Item::Stored(stored.clone())), keep);
                     client.tell(Ok(Fetched::Stored(stored, own_fields)));
@@ -169,24 +173,26 @@ impl Fill {
 
     /// What to file so that the next requests do not wait for one another in vain.
     fn mark_unshared(&self, status: StatusCode, fetched: Option<&Fetched>) -> Inserts {
-        let Exchange { task, outbound, .. } = &self.exchange;
-        let filed = task.engine.cache.peek(&self.slot.key);
+        let ProxyRequest { ctx, outbound, .. } = &self.proxied;
+        let filed = ctx.engine.cache.peek(&self.filed_item.key);
         let headers = fetched.map(Fetched::headers);
-        let mark = Unshared::after(
+        let mark = HitForPass::after(
             &outbound.headers,
             status,
             headers.as_deref(),
             filed.as_ref(),
-            task.host.now(),
+            ctx.host.now(),
         );
-        mark.map(|mark| Item::Unshared(mark).under(self.slot.key.clone())).into_iter().collect()
+        mark.map(|mark| Item::Unshared(mark).under(self.filed_item.key.clone()))
+            .into_iter()
+            .collect()
     }
 }
 
-impl Exchange {
+impl ProxyRequest {
     fn lease(&self) -> Lease {
         Lease {
-            start: self.task.host.now(),
+            start: self.ctx.host.now(),
             length: self.proxy.settings.origin_timeout + LEASE_MARGIN,
         }
     }

@@ -11,7 +11,7 @@ use futures_util::future::{Either, pending, select};
 use super::{Client, Fill};
 use crate::engine::fault::Fault;
 use crate::engine::item::Key;
-use crate::engine::proxy::Exchange;
+use crate::engine::proxy::ProxyRequest;
 
 /// How long a call can still be joined after a request has given up on it. One client that leaves
 /// does not make the call useless, but those who come later deserve a new one.
@@ -19,22 +19,22 @@ const GRACE: Duration = Duration::from_secs(1);
 
 /// Awaits a flight for a request, and closes it to newcomers if the request is dropped meanwhile.
 pub(in crate::engine::proxy) async fn attend<T>(
-    exchange: &Exchange,
+    proxied: &ProxyRequest,
     key: &Key,
     flight: u64,
     landing: impl Future<Output = T>,
 ) -> T {
-    struct GiveUp<'a>(Option<(&'a Exchange, &'a Key, u64)>);
+    struct GiveUp<'a>(Option<(&'a ProxyRequest, &'a Key, u64)>);
 
     impl Drop for GiveUp<'_> {
         fn drop(&mut self) {
-            if let Some((Exchange { task, .. }, key, flight)) = self.0 {
-                task.engine.cache.close_flight(key, flight, task.host.now() + GRACE);
+            if let Some((ProxyRequest { ctx, .. }, key, flight)) = self.0 {
+                ctx.engine.cache.close_flight(key, flight, ctx.host.now() + GRACE);
             }
         }
     }
 
-    let mut guard = GiveUp((!exchange.proxy.is_gateway()).then_some((exchange, key, flight)));
+    let mut guard = GiveUp((!proxied.proxy.is_gateway()).then_some((proxied, key, flight)));
     let landed = landing.await;
     guard.0 = None;
     landed
@@ -47,15 +47,15 @@ impl Fill {
         client: &mut Client,
         call: impl Future<Output = Result<T, Fault>>,
     ) -> Result<T, Fault> {
-        if self.exchange.proxy.is_gateway() {
+        if self.proxied.proxy.is_gateway() {
             return call.await;
         }
-        let lease_end = self.exchange.lease().end();
+        let lease_end = self.proxied.lease().end();
         let forsaken = async {
             if let Some(client) = &mut client.0 {
                 client.cancellation().await;
             }
-            self.exchange.task.host.until(lease_end, pending::<()>()).await
+            self.proxied.ctx.host.until(lease_end, pending::<()>()).await
         };
         match select(pin!(call), pin!(forsaken)).await {
             Either::Left((answer, _)) => answer,

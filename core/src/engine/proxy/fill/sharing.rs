@@ -10,10 +10,10 @@ use percent_encoding::percent_decode_str;
 use super::{Fill, Inserts, Outcome};
 use crate::coding::MIN_COMPRESSED_SIZE;
 use crate::engine::content::{Content, Variant};
-use crate::engine::dictionaries::{Family, Place};
+use crate::engine::dictionaries::{Family, ServedAt};
 use crate::engine::item::{Address, Item, Key, Loaded};
 use crate::engine::proxy::stored::{self, Stored};
-use crate::engine::proxy::{Exchange, Varies};
+use crate::engine::proxy::{ProxyRequest, Varies};
 use crate::engine::representation::{Payload, varies_by_visitor};
 use crate::http::cache_control::Directives;
 use crate::http::dictionary::AVAILABLE_DICTIONARY;
@@ -33,18 +33,18 @@ impl Fill {
         headers: &HeaderMap,
         sent: Timestamp,
     ) -> Result<Freshness, NoCacheReason> {
-        let Exchange { proxy, task, outbound, .. } = &self.exchange;
+        let ProxyRequest { proxy, ctx, outbound, .. } = &self.proxied;
         let ttl = Ttl { default: proxy.settings.default_ttl, max: proxy.settings.max_ttl };
-        Freshness::of(&outbound.headers, status, headers, sent, task.host.now(), ttl)
+        Freshness::of(&outbound.headers, status, headers, sent, ctx.host.now(), ttl)
     }
 
     pub(super) fn may_transform(&self, headers: &HeaderMap) -> bool {
-        self.exchange.proxy.compresses && !Directives::of_response(headers).no_transform
+        self.proxied.proxy.compresses && !Directives::of_response(headers).no_transform
     }
 
     fn may_compress(&self, headers: &HeaderMap) -> bool {
         let personal = varies_by_visitor(headers);
-        self.may_transform(headers) && (self.exchange.proxy.settings.compress_private || !personal)
+        self.may_transform(headers) && (self.proxied.proxy.settings.compress_private || !personal)
     }
 
     pub(super) fn share(
@@ -58,7 +58,7 @@ impl Fill {
     ) -> Outcome {
         let (varies, filing) = self.filing(&headers);
         let selected = varies.map(|varies| {
-            let digest = varies.select(&self.exchange.outbound.headers);
+            let digest = varies.select(&self.proxied.outbound.headers);
             (varies, digest)
         });
         // A body too short to compress is the same for everyone, so its Vary is left as it came.
@@ -69,10 +69,10 @@ impl Fill {
             self.offer_dictionary(status, &mut headers, payload(content), selected.is_some());
         let mut entry = stored::represent(status, &headers, payload(content), freshness.received());
         entry.family = family;
-        self.exchange.task.remember_version(&entry, body.as_ref());
-        let address = self.exchange.address.clone();
+        self.proxied.ctx.remember_version(&entry, body.as_ref());
+        let address = self.proxied.address.clone();
         let selector = selected.as_ref().map(|(_, digest)| *digest).or(address.selector);
-        let target = self.exchange.proxy.key.as_ref().and(self.exchange.target.as_ref());
+        let target = self.proxied.proxy.key.as_ref().and(self.proxied.target.as_ref());
         let stored = Loaded {
             about: Arc::new(Stored {
                 entry,
@@ -103,29 +103,29 @@ impl Fill {
         payload: Payload,
         varies: bool,
     ) -> Option<Family> {
-        let Exchange { proxy, address, .. } = &self.exchange;
+        let ProxyRequest { proxy, address, .. } = &self.proxied;
         let path = address.path.split('?').next().filter(|_| proxy.key.is_none() && !varies)?;
         let wanted = proxy.settings.wants_deltas(&percent_decode_str(path).decode_utf8_lossy());
-        let place = Place { host: &address.host, path, nested: !proxy.is_gateway() };
+        let place = ServedAt { host: &address.host, path, nested: !proxy.is_gateway() };
         wanted.then(|| Family::offer(proxy.serial, place, status, headers, payload))?
     }
 
     /// The `Vary` list to file the response through, and what must be stored for that. Nothing may
     /// be if the list that this fill came through has been purged meanwhile.
     fn filing(&self, headers: &HeaderMap) -> (Option<Arc<Varies>>, Option<Inserts>) {
-        let Exchange { proxy, task, address, .. } = &self.exchange;
+        let ProxyRequest { proxy, ctx, address, .. } = &self.proxied;
         let mut names = vary::names(headers).unwrap_or_default();
         // The origin is always asked for the same coding, so its choice splits nothing.
         let about_coding =
             |name: &HeaderName| name == ACCEPT_ENCODING || name == AVAILABLE_DICTIONARY;
         names.retain(|name| !about_coding(name) || !proxy.compresses);
         let key = Key::Entry(address.clone());
-        let current = match task.engine.cache.peek(&key) {
+        let current = match ctx.engine.cache.peek(&key) {
             Some(Item::Varies(varies)) => Some(varies),
             _ => None,
         };
         let still_there = |seen| current.as_ref().is_some_and(|current| Arc::ptr_eq(current, seen));
-        let mut keep = self.slot.varies.as_ref().is_none_or(still_there).then(Vec::new);
+        let mut keep = self.filed_item.varies.as_ref().is_none_or(still_there).then(Vec::new);
         // Origins often send `Vary: Origin` only when `Origin` was sent. Were the response with
         // fewer names to replace the list, it would answer those requests too (RFC 9111 §4.1).
         if let Some(current) = current.as_ref().filter(|list| list.names.len() < MAX_VARY_NAMES) {

@@ -12,8 +12,8 @@ use crate::engine::serial::Serial;
 use crate::striped::Striped;
 
 /// A thread has one slot for this much of the budget, so its maps take at most 1/32 as much.
-const BUDGET_PER_SLOT: u64 = 32 * MAX_SIZE as u64;
-const MAX_SLOTS: u64 = 4096;
+const BUDGET_PER_BUCKET: u64 = 32 * MAX_SIZE as u64;
+const MAX_BUCKETS: u64 = 4096;
 const MAX_SIZE: usize = 4 << 10;
 /// A field's place in a map, with its index.
 const FIELD_SIZE: usize = 128;
@@ -23,61 +23,61 @@ const LEAD_TO_KEEP: u8 = 4;
 /// All that the header fields of a whole response depend on. Entries and variants never change,
 /// so a map that is kept needs no invalidation.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(super) struct Head {
+pub(super) struct HeadersKey {
     pub(super) entry: Serial,
     pub(super) variant: Serial,
     pub(super) age: Option<u64>,
 }
 
-pub(in crate::engine) struct RecentHeads {
-    slots: Striped<Mutex<Vec<Slot>>>,
-    slots_per_thread: usize,
+pub(in crate::engine) struct HeaderMapCache {
+    buckets: Striped<Mutex<Vec<Bucket>>>,
+    buckets_per_thread: usize,
 }
 
 #[derive(Default)]
-struct Slot {
-    kept: Option<Box<(Head, HeaderMap)>>,
+struct Bucket {
+    kept: Option<Box<(HeadersKey, HeaderMap)>>,
     /// The winner so far of a majority vote among the slot's users, and by how much.
-    candidate: Head,
+    candidate: HeadersKey,
     lead: u8,
 }
 
-impl RecentHeads {
+impl HeaderMapCache {
     pub(in crate::engine) fn new(budget: u64) -> Self {
-        let slots_per_thread = (budget / BUDGET_PER_SLOT).clamp(1, MAX_SLOTS) as usize;
-        Self { slots: Striped::default(), slots_per_thread }
+        let buckets_per_thread = (budget / BUDGET_PER_BUCKET).clamp(1, MAX_BUCKETS) as usize;
+        Self { buckets: Striped::default(), buckets_per_thread }
     }
 
     /// The fields of `head`, which `build` gives if they are not kept. `hash` chooses the slot.
     pub(super) fn get(
         &self,
         hash: u32,
-        head: Head,
+        key: HeadersKey,
         build: impl FnOnce() -> HeaderMap,
     ) -> HeaderMap {
-        let Ok(mut slots) = self.slots.local().try_lock() else { return build() };
-        if slots.is_empty() {
-            slots.resize_with(self.slots_per_thread, Slot::default);
+        let Ok(mut buckets) = self.buckets.local().try_lock() else { return build() };
+        if buckets.is_empty() {
+            buckets.resize_with(self.buckets_per_thread, Bucket::default);
         }
-        let slot = &mut slots[hash as usize % self.slots_per_thread];
-        if let Some((_, headers)) = slot.kept.as_deref().filter(|(kept, _)| *kept == head) {
-            slot.lead = slot.lead.saturating_sub(1);
+        let bucket = &mut buckets[hash as usize % self.buckets_per_thread];
+        if let Some((_, headers)) = bucket.kept.as_deref().filter(|(kept, _)| *kept == key) {
+            bucket.lead = bucket.lead.saturating_sub(1);
             return headers.clone();
         }
         let headers = build();
-        if slot.elects(head) {
-            slot.kept = own_copy(&headers).map(|copy| Box::new((head, copy)));
+        if bucket.elects(key) {
+            bucket.kept = own_copy(&headers).map(|copy| Box::new((key, copy)));
         }
         headers
     }
 }
 
-impl Slot {
-    fn elects(&mut self, head: Head) -> bool {
+impl Bucket {
+    fn elects(&mut self, key: HeadersKey) -> bool {
         if self.lead == 0 {
-            self.candidate = head;
+            self.candidate = key;
         }
-        self.lead = if self.candidate == head { self.lead + 1 } else { self.lead - 1 };
+        self.lead = if self.candidate == key { self.lead + 1 } else { self.lead - 1 };
         let elected = self.lead == LEAD_TO_KEEP;
         self.lead %= LEAD_TO_KEEP;
         elected
@@ -112,7 +112,7 @@ mod tests {
 
     /// Asks one slot for the heads that `order` numbers, and counts those that had to be built.
     fn built(order: impl IntoIterator<Item = u64>, link_len: usize) -> usize {
-        let (recent, built) = (RecentHeads::new(0), Cell::new(0));
+        let (recent, built) = (HeaderMapCache::new(0), Cell::new(0));
         for number in order {
             let link = |text: &str| (LINK, text.repeat(link_len).parse().unwrap());
             let headers = HeaderMap::from_iter([link("a"), (ETAG, number.into()), link("b")]);
@@ -121,7 +121,7 @@ mod tests {
                 headers.clone()
             };
             assert_eq!(
-                recent.get(7, Head { age: Some(number), ..Head::default() }, build),
+                recent.get(7, HeadersKey { age: Some(number), ..HeadersKey::default() }, build),
                 headers
             );
         }

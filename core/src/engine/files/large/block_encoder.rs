@@ -4,17 +4,17 @@ use bytes::Bytes;
 use futures_util::TryStreamExt;
 use http_body_util::{BodyDataStream, BodyExt};
 
-use super::{BLOCK, Large};
+use super::{BLOCK, LargeFile};
 use crate::body::{Body, BoxError};
 use crate::coding::Encoder;
 use crate::engine::content::Digest;
+use crate::engine::context::EngineContext;
 use crate::engine::fault::Fault;
-use crate::engine::task::Task;
 use crate::host::Urgency;
 
 /// Gives the same blocks each time, however the file arrives.
-pub(super) struct Press {
-    task: Task,
+pub(super) struct BlockEncoder {
+    ctx: EngineContext,
     urgency: Urgency,
     file: BodyDataStream<Body>,
     plain: Vec<u8>,
@@ -26,10 +26,14 @@ pub(super) struct Press {
     given: u64,
 }
 
-impl Press {
-    pub(super) fn new(Large { visit, coding, .. }: &Large, file: Body, urgency: Urgency) -> Self {
+impl BlockEncoder {
+    pub(super) fn new(
+        LargeFile { site, coding, .. }: &LargeFile,
+        file: Body,
+        urgency: Urgency,
+    ) -> Self {
         Self {
-            task: visit.task.clone(),
+            ctx: site.ctx.clone(),
             urgency,
             file: file.into_data_stream(),
             plain: Vec::new(),
@@ -65,12 +69,12 @@ impl Press {
                 encoder.finish(&mut coded).map(|()| (None, coded))
             };
             (self.encoder, self.coded) =
-                self.task.host.run(self.urgency, step).await.ok_or(Fault::Lost)??;
+                self.ctx.host.run(self.urgency, step).await.ok_or(Fault::Lost)??;
         }
         let block = take_block(&mut self.coded);
         self.given += block.len() as u64;
         let hashed = move || (!block.is_empty()).then(|| (Digest::of(&block), block.into()));
-        Ok(self.task.host.run(self.urgency, hashed).await.ok_or(Fault::Lost)?)
+        Ok(self.ctx.host.run(self.urgency, hashed).await.ok_or(Fault::Lost)?)
     }
 }
 

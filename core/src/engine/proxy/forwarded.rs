@@ -7,7 +7,7 @@ use http::header::FORWARDED;
 use http::request::Parts;
 use http::{HeaderMap, HeaderName};
 
-use super::{Peer, State};
+use super::{Peer, ProxyState};
 use crate::engine::content::Digest;
 use crate::engine::request::Target;
 use crate::http::fields;
@@ -37,7 +37,7 @@ const URL_FIELDS: [&str; 13] = [
 ];
 
 #[derive(PartialEq, Eq)]
-enum Claim {
+enum Subject {
     Client,
     Url,
 }
@@ -49,20 +49,20 @@ pub(super) fn spelling(name: &HeaderName) -> Cow<'_, str> {
 }
 
 /// What a forwarding field speaks of.
-fn claim(name: &HeaderName) -> Option<Claim> {
+fn subject(name: &HeaderName) -> Option<Subject> {
     let name = spelling(name);
     if name == X_FORWARDED_FOR.as_str() || CLIENT_FIELDS.contains(&&*name) {
-        return Some(Claim::Client);
+        return Some(Subject::Client);
     }
-    (name.starts_with("x-forwarded-") || URL_FIELDS.contains(&&*name)).then_some(Claim::Url)
+    (name.starts_with("x-forwarded-") || URL_FIELDS.contains(&&*name)).then_some(Subject::Url)
 }
 
-pub(super) fn is_claim(name: &HeaderName) -> bool {
-    claim(name).is_some()
+pub(super) fn is_forwarding_field(name: &HeaderName) -> bool {
+    subject(name).is_some()
 }
 
 /// In front of a service, forwarding fields are the application's business and pass untouched.
-fn passes_claims(proxy: &State, peer: Peer) -> bool {
+fn trusts_forwarding_fields(proxy: &ProxyState, peer: Peer) -> bool {
     let trusted = |address: IpAddr| {
         proxy
             .settings
@@ -75,13 +75,14 @@ fn passes_claims(proxy: &State, peer: Peer) -> bool {
 
 /// A digest of the forwarding fields that reach the origin and may change its idea of the URL.
 /// It joins the cache key, so that no value of them affects those who sent another.
-pub(super) fn claimed_url(proxy: &State, headers: &HeaderMap, peer: Peer) -> Option<Digest> {
-    let claims = || headers.iter().filter(|(name, _)| claim(name) == Some(Claim::Url));
-    if !passes_claims(proxy, peer) || claims().next().is_none() {
+pub(super) fn url_digest(proxy: &ProxyState, headers: &HeaderMap, peer: Peer) -> Option<Digest> {
+    let fields_about_url =
+        || headers.iter().filter(|(name, _)| subject(name) == Some(Subject::Url));
+    if !trusts_forwarding_fields(proxy, peer) || fields_about_url().next().is_none() {
         return None;
     }
     Some(Digest::of_parts(|sink| {
-        for (name, value) in claims() {
+        for (name, value) in fields_about_url() {
             sink(name.as_str().as_bytes());
             // Each client has its own `for=`, which says nothing about the URL.
             let about_url = |pair: &&[u8]| {
@@ -102,18 +103,19 @@ pub(super) fn claimed_url(proxy: &State, headers: &HeaderMap, peer: Peer) -> Opt
 /// Leaves in `headers` the claims that we believe, and adds our own.
 pub(super) fn restate(
     headers: &mut HeaderMap,
-    proxy: &State,
+    proxy: &ProxyState,
     request: &Parts,
     target: &Target<'_>,
     peer: Peer,
 ) {
     // Taken from the request as received, as the cache key is, whatever `Connection` names.
-    let made_up: Vec<HeaderName> = headers.keys().filter(|name| is_claim(name)).cloned().collect();
+    let made_up: Vec<HeaderName> =
+        headers.keys().filter(|name| is_forwarding_field(name)).cloned().collect();
     for name in made_up {
         headers.remove(name);
     }
     for (name, value) in &request.headers {
-        if is_claim(name) && passes_claims(proxy, peer) {
+        if is_forwarding_field(name) && trusts_forwarding_fields(proxy, peer) {
             headers.append(name, value.clone());
         }
     }

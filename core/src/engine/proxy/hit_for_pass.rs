@@ -15,7 +15,7 @@ const LIFETIME: Duration = Duration::from_secs(120);
 
 /// Filed in place of a response.
 #[derive(Clone)]
-pub(in crate::engine) struct Unshared {
+pub(in crate::engine) struct HitForPass {
     until: Timestamp,
     /// It was learnt from a request with credentials, and says nothing about those without.
     signed_in: bool,
@@ -25,7 +25,7 @@ pub(in crate::engine) struct Unshared {
     pub(super) vary: Option<HeaderValue>,
 }
 
-impl Unshared {
+impl HitForPass {
     /// What to file after an unshareable response, given what is there. One client must not be
     /// able to displace a stored response, or to stop the others from sharing their fetches.
     pub(super) fn after(

@@ -7,15 +7,15 @@ use futures_channel::oneshot;
 
 use super::fault::Fault;
 use super::item::{Item, Key};
-use super::room::Reservation;
-use super::{Engine, Shared};
+use super::memory::Reservation;
+use super::{Engine, EngineState};
 use crate::cache::{Claim, Insert, Landing, Lease, Waiter};
 use crate::host::{Host, Signal, Urgency};
 
 /// How long a read or a compression may take before a waiter starts it again.
 const LEASE: Duration = Duration::from_secs(30);
 /// How long a load waits for memory before its file is streamed instead.
-const PATIENCE_FOR_ROOM: Duration = Duration::from_secs(10);
+const PATIENCE_FOR_MEMORY: Duration = Duration::from_secs(10);
 /// How often a request starts over, after a lost leader or a changed source, before it fails.
 pub(super) const MAX_ATTEMPTS: usize = 4;
 /// Hashing this much is quicker than handing it to another thread.
@@ -23,8 +23,8 @@ const MAX_INLINE_BYTES: usize = 32 * 1024;
 
 /// The engine together with the host of the request that it is working for.
 #[derive(Clone)]
-pub(super) struct Task {
-    pub(super) engine: Arc<Shared>,
+pub(super) struct EngineContext {
+    pub(super) engine: Arc<EngineState>,
     pub(super) host: Arc<dyn Host>,
 }
 
@@ -37,12 +37,12 @@ pub(super) enum Role {
 }
 
 /// The result of shared work: an item for all who asked, and what the cache should keep.
-pub(super) struct Product {
+pub(super) struct Produced {
     pub(super) item: Item,
     pub(super) keep: Vec<Insert<Key, Item>>,
 }
 
-impl Task {
+impl EngineContext {
     pub(super) fn new(engine: &Engine, host: &Arc<dyn Host>) -> Self {
         Self { engine: Arc::clone(&engine.0), host: Arc::clone(host) }
     }
@@ -57,7 +57,7 @@ impl Task {
         work: impl FnOnce() -> W,
     ) -> Result<(Item, Role), Fault>
     where
-        W: Future<Output = Result<Product, Fault>> + Send + 'static,
+        W: Future<Output = Result<Produced, Fault>> + Send + 'static,
     {
         for _ in 0..MAX_ATTEMPTS {
             let lease = Lease { start: self.host.now(), length: LEASE };
@@ -74,7 +74,7 @@ impl Task {
             let work = work();
             self.host.spawn(Box::pin(async move {
                 let (result, keep) = match work.await {
-                    Ok(Product { item, keep }) => (Ok(item), keep),
+                    Ok(Produced { item, keep }) => (Ok(item), keep),
                     Err(fault) => (Err(fault), Vec::new()),
                 };
                 leader.land(result.clone().map_or_else(Landing::Failed, Landing::Value), keep);
@@ -95,7 +95,7 @@ impl Task {
         work: impl Fn() -> W,
     ) -> Result<(Item, Role), Fault>
     where
-        W: Future<Output = Result<Product, Fault>> + Send + 'static,
+        W: Future<Output = Result<Produced, Fault>> + Send + 'static,
     {
         match self.share(key, &current, &work).await? {
             (item, Role::Waited) if !current(&item) => {
@@ -113,8 +113,8 @@ impl Task {
 
     /// Waits for the memory to hold a body.
     pub(super) async fn reserve(&self, bytes: u64) -> Result<Reservation, Fault> {
-        let deadline = self.host.now() + PATIENCE_FOR_ROOM;
-        self.engine.room.reserve(bytes, &*self.host, deadline).await.ok_or(Fault::NoRoom)
+        let deadline = self.host.now() + PATIENCE_FOR_MEMORY;
+        self.engine.memory.reserve(bytes, &*self.host, deadline).await.ok_or(Fault::NoMemory)
     }
 
     /// Does CPU work that a request waits for, away from the threads that serve.

@@ -8,9 +8,9 @@ use http::request::Parts;
 use http::{HeaderMap, HeaderValue, Response, StatusCode};
 
 use super::encoded::FileCoding;
-use super::lookup::Located;
+use super::lookup::SiteFile;
 use super::read::FileFacts;
-use super::{FileInfo, RoutePrefix, State};
+use super::{FileInfo, RoutePrefix, SiteState};
 use crate::body::Body;
 use crate::coding::Accepted;
 use crate::engine::item::ALLOCATION;
@@ -23,22 +23,22 @@ use crate::time::Timestamp;
 
 /// When the files were looked at.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Check {
+pub(super) struct CheckTime {
     pub(super) at: Timestamp,
     pub(super) generation: u64,
 }
 
-impl Check {
+impl CheckTime {
     /// Whether this check is recent enough for a request made at `asked`.
-    pub(super) fn covers(self, asked: Check, interval: Duration) -> bool {
+    pub(super) fn covers(self, asked: CheckTime, interval: Duration) -> bool {
         // A check far in the future means that the clock was set back.
         let near = asked.at < self.at + interval && self.at < asked.at + interval;
         near && self.generation >= asked.generation
     }
 }
 
-pub(in crate::engine) struct Page {
-    pub(super) checked: Check,
+pub(in crate::engine) struct ResolvedPath {
+    pub(super) checked: CheckTime,
     /// The editions of the rule files that it was made under.
     pub(super) rules: [Serial; 2],
     /// Whether a redirect rule could make a query change the answer.
@@ -47,20 +47,20 @@ pub(in crate::engine) struct Page {
 }
 
 pub(super) enum Answer {
-    File(Served),
+    File(FileResponse),
     Redirect(Redirect),
 }
 
 /// A response whose body is a file, or the built-in text of a 404.
-pub(super) struct Served {
+pub(super) struct FileResponse {
     pub(super) entry: Arc<Representation>,
-    pub(super) file: Option<(Located, Arc<FileFacts>)>,
+    pub(super) file: Option<(SiteFile, Arc<FileFacts>)>,
     pub(super) push: Option<Push>,
     pub(super) purpose: Purpose,
     /// Set if the file is stored compressed.
     pub(super) coding: Option<FileCoding>,
     /// `None` if the entry cannot be kept through a check.
-    pub(super) basis: Option<Basis>,
+    pub(super) inputs: Option<HeaderInputs>,
 }
 
 /// Why a file answers a path, which decides whose header rules apply.
@@ -76,7 +76,7 @@ pub(super) enum Purpose {
 
 /// What an entry's headers follow, besides its files and the rules.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Basis {
+pub(super) struct HeaderInputs {
     pub(super) purpose: Purpose,
     pub(super) nested: bool,
 }
@@ -101,14 +101,14 @@ pub(super) enum Destination {
     Rule { location: String, keep_query: bool },
 }
 
-impl Page {
-    pub(super) fn is_current(&self, asked: Check, site: &State) -> bool {
+impl ResolvedPath {
+    pub(super) fn is_current(&self, asked: CheckTime, site: &SiteState) -> bool {
         // A streamed file is opened for each request anyway, and must be the version described.
-        let streamed = self.served().is_some_and(Served::is_streamed);
+        let streamed = self.served().is_some_and(FileResponse::is_streamed);
         !streamed && self.checked.covers(asked, site.settings.recheck)
     }
 
-    pub(super) fn served(&self) -> Option<&Served> {
+    pub(super) fn served(&self) -> Option<&FileResponse> {
         match &self.answer {
             Answer::File(served) => Some(served),
             Answer::Redirect(_) => None,
@@ -128,7 +128,7 @@ impl Page {
 
     pub(in crate::engine) fn size(&self) -> usize {
         let heap = match &self.answer {
-            Answer::File(Served { entry, file, push, .. }) => {
+            Answer::File(FileResponse { entry, file, push, .. }) => {
                 let link = push.as_ref().and_then(|push| push.link.as_ref());
                 size_of::<Representation>()
                     + ALLOCATION
@@ -146,7 +146,7 @@ impl Page {
     }
 }
 
-impl Served {
+impl FileResponse {
     pub(super) fn reply<'a>(&'a self, request: &'a Parts) -> Reply<'a> {
         Reply::new(request, &self.entry, Accepted::of(&request.headers), conditional::evaluate)
     }

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use super::Shared;
+use super::EngineState;
 use super::content::Variant;
+use super::context::EngineContext;
 use super::item::Item;
-use super::task::Task;
 use crate::host::{Host, Urgency};
 
 /// Below this, a copy costs less than a second system call.
@@ -27,7 +27,7 @@ impl Uses {
     }
 }
 
-impl Shared {
+impl EngineState {
     /// Part of a hit, on a variant that no upgrade will replace.
     pub(super) fn count_towards_move(
         self: &Arc<Self>,
@@ -35,16 +35,16 @@ impl Shared {
         host: &Arc<dyn Host>,
     ) {
         if variant.bytes.len() >= MIN_LEN && host.has_zero_copy() && variant.uses.count() {
-            let task = Task { engine: Arc::clone(self), host: Arc::clone(host) };
-            host.spawn(Box::pin(task.move_body(Arc::clone(variant))));
+            let ctx = EngineContext { engine: Arc::clone(self), host: Arc::clone(host) };
+            host.spawn(Box::pin(ctx.move_body(Arc::clone(variant))));
         }
     }
 }
 
-impl Task {
+impl EngineContext {
     async fn move_body(self, variant: Arc<Variant>) {
         let (host, bytes) = (Arc::clone(&self.host), variant.bytes.clone());
-        let Some(reservation) = self.engine.room.try_reserve(bytes.len() as u64) else { return };
+        let Some(reservation) = self.engine.memory.try_reserve(bytes.len() as u64) else { return };
         // Background work would starve under the very load that makes the move worth it.
         let copy = self.host.run(Urgency::Request, move || host.copy_for_sending(&bytes)).await;
         let Some(copy) = copy.flatten() else { return };

@@ -14,7 +14,7 @@ use http_body_util::BodyExt;
 use super::Reply;
 use crate::body::Body;
 use crate::coding::Coding;
-use crate::engine::Shared;
+use crate::engine::EngineState;
 use crate::engine::content::Variant;
 use crate::engine::fault::plain;
 use crate::http::conditional::{self, Precondition};
@@ -24,7 +24,7 @@ use crate::http::range::{self, Multipart, Ranges};
 const ADDED_FIELDS: usize = 6;
 
 /// The bytes that a response carries all or part of.
-pub(super) struct Form {
+pub(super) struct SelectedBody {
     pub(super) coding: Coding,
     pub(super) etag: Option<HeaderValue>,
     pub(super) len: u64,
@@ -47,43 +47,44 @@ impl Reply<'_> {
         }
     }
 
-    pub(super) fn with_variant(&self, variant: &Variant, engine: &Shared) -> Response<Body> {
-        self.with_form(self.form_of(variant), |part| send(variant, part, engine))
+    pub(super) fn with_variant(&self, variant: &Variant, engine: &EngineState) -> Response<Body> {
+        self.with_body(self.select(variant), |part| send(variant, part, engine))
     }
 
-    pub(super) fn form_of(&self, variant: &Variant) -> Form {
+    pub(super) fn select(&self, variant: &Variant) -> SelectedBody {
         let (etag, len) = (self.entry.etag_of(variant), variant.bytes.len() as u64);
-        Form { coding: variant.coding, etag, len, length: variant.length.clone() }
+        SelectedBody { coding: variant.coding, etag, len, length: variant.length.clone() }
     }
 
-    pub(super) fn with_form(
+    pub(super) fn with_body(
         &self,
-        form: Form,
+        selected: SelectedBody,
         read: impl Fn(Option<Range<u64>>) -> Body,
     ) -> Response<Body> {
-        if !self.allows(form.coding) {
+        if !self.allows(selected.coding) {
             return self.not_acceptable();
         }
         if matches!(self.precondition, Precondition::NotModified { .. }) {
-            return self.not_modified(form.etag);
+            return self.not_modified(selected.etag);
         }
         // Any variant's tag passes If-Match, but only these very bytes may continue a download.
         if self.wants_range
-            && conditional::if_match_lists(&self.request.headers, form.etag.as_ref()) == Some(false)
+            && conditional::if_match_lists(&self.request.headers, selected.etag.as_ref())
+                == Some(false)
         {
             return self
                 .error(StatusCode::PRECONDITION_FAILED, "the resource is now encoded differently");
         }
-        match self.ranges(&form) {
-            Ranges::Whole => self.whole(self.headers_of_whole(form), || read(None)),
+        match self.ranges(&selected) {
+            Ranges::Whole => self.whole(self.headers_of_whole(selected), || read(None)),
             Ranges::Parts(parts) => {
-                partial(self.headers_in(form.coding, form.etag), &parts, form.len, read)
+                partial(self.headers_in(selected.coding, selected.etag), &parts, selected.len, read)
             }
             Ranges::Unsatisfiable => {
                 let cause =
                     format!("ask for at most {} ranges, within the length", range::MAX_RANGES);
                 let mut response = self.error(StatusCode::RANGE_NOT_SATISFIABLE, &cause);
-                response.headers_mut().insert(CONTENT_RANGE, range::unsatisfied(form.len));
+                response.headers_mut().insert(CONTENT_RANGE, range::unsatisfied(selected.len));
                 response
             }
         }
@@ -94,10 +95,10 @@ impl Reply<'_> {
         response(self.entry.status, headers, body)
     }
 
-    pub(super) fn headers_of_whole(&self, form: Form) -> HeaderMap {
-        let mut headers = self.headers_in(form.coding, form.etag);
+    pub(super) fn headers_of_whole(&self, selected: SelectedBody) -> HeaderMap {
+        let mut headers = self.headers_in(selected.coding, selected.etag);
         if self.entry.status != StatusCode::NO_CONTENT {
-            headers.insert(CONTENT_LENGTH, form.length);
+            headers.insert(CONTENT_LENGTH, selected.length);
         }
         headers
     }
@@ -110,19 +111,19 @@ impl Reply<'_> {
         headers
     }
 
-    fn ranges(&self, form: &Form) -> Ranges {
+    fn ranges(&self, selected: &SelectedBody) -> Ranges {
         let headers = &self.request.headers;
         if !self.wants_range {
             return Ranges::Whole;
         }
         // A date names the content, not one of its encodings, so it cannot resume a coded body.
-        let plain = form.coding == Coding::Identity;
+        let plain = selected.coding == Coding::Identity;
         let date = self.entry.last_modified.filter(|_| plain);
         let named = plain || !self.has_bare_range();
-        if !named || !conditional::if_range_holds(headers, form.etag.as_ref(), date) {
+        if !named || !conditional::if_range_holds(headers, selected.etag.as_ref(), date) {
             return Ranges::Whole;
         }
-        match range::select(headers, form.len) {
+        match range::select(headers, selected.len) {
             // Content-Encoding would seem to apply to the multipart framing.
             Ranges::Parts(parts)
                 if parts.len() > 1 && (!plain || self.entry.codings.is_empty()) =>
@@ -173,7 +174,7 @@ impl Reply<'_> {
 }
 
 /// All of a variant's bytes, or a part that lies within them.
-pub(super) fn send(variant: &Variant, part: Option<Range<u64>>, engine: &Shared) -> Body {
+pub(super) fn send(variant: &Variant, part: Option<Range<u64>>, engine: &EngineState) -> Body {
     let Some(part) = part else {
         engine.counters.count_saving(variant.content.len, variant.bytes.len() as u64);
         return variant.bytes.clone().into();

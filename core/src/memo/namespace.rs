@@ -15,23 +15,23 @@ use super::stats::Counters;
 /// Two spaces are the same if they are at the same address. Each key holds its space, so an address
 /// is not reused while a key of the old space is left.
 #[derive(Default)]
-pub(super) struct Space {
+pub(super) struct Namespace {
     /// The space whose figures and removals cover this one. The cache's own has none.
-    parent: Option<Arc<Space>>,
+    parent: Option<Arc<Namespace>>,
     group_name: Option<Box<str>>,
     dropped: AtomicBool,
     is_taken: AtomicBool,
     pub(super) counters: Counters,
 }
 
-impl Space {
+impl Namespace {
     pub(super) fn root() -> Arc<Self> {
         Arc::default()
     }
 
     /// A new group of the cache that this space belongs to.
     pub(super) fn group(self: &Arc<Self>, name: &str) -> Arc<Self> {
-        let root = successors(Some(self), |space| space.parent.as_ref()).last().cloned();
+        let root = successors(Some(self), |namespace| namespace.parent.as_ref()).last().cloned();
         Arc::new(Self { parent: root, group_name: Some(name.into()), ..Self::default() })
     }
 
@@ -44,7 +44,7 @@ impl Space {
     }
 
     pub(super) fn name(&self) -> Option<&str> {
-        self.and_ancestors().find_map(|space| space.group_name.as_deref())
+        self.and_ancestors().find_map(|namespace| namespace.group_name.as_deref())
     }
 
     pub(super) fn is(&self, other: &Self) -> bool {
@@ -52,7 +52,7 @@ impl Space {
     }
 
     pub(super) fn covers(&self, other: &Self) -> bool {
-        other.and_ancestors().any(|space| self.is(space))
+        other.and_ancestors().any(|namespace| self.is(namespace))
     }
 
     /// As [`covers`](Self::covers), less the spaces that [`take`](Self::take) has added.
@@ -65,62 +65,62 @@ impl Space {
     }
 
     pub(super) fn is_dropped(&self) -> bool {
-        self.and_ancestors().any(|space| space.dropped.load(SeqCst))
+        self.and_ancestors().any(|namespace| namespace.dropped.load(SeqCst))
     }
 
     /// Counts for this space and for those that cover it.
     pub(super) fn count(&self, count: impl Fn(&Counters)) {
-        self.and_ancestors().for_each(|space| count(&space.counters));
+        self.and_ancestors().for_each(|namespace| count(&namespace.counters));
     }
 
     fn and_ancestors(&self) -> impl Iterator<Item = &Self> {
-        successors(Some(self), |space| space.parent.as_deref())
+        successors(Some(self), |namespace| namespace.parent.as_deref())
     }
 
     pub(super) fn name_of<K>(self: &Arc<Self>, key: K) -> Name<K> {
-        Name { space: Arc::clone(self), key: Arc::new(key) }
+        Name { namespace: Arc::clone(self), key: Arc::new(key) }
     }
 
     pub(super) fn lookup<'a, Q: ?Sized>(&'a self, key: &'a Q) -> Lookup<'a, Q> {
-        Lookup { space: self, key }
+        Lookup { namespace: self, key }
     }
 }
 
 /// A key of the store. Cloning one under the lock runs none of the user's code.
 #[derive(Clone)]
 pub(super) struct Name<K> {
-    pub(super) space: Arc<Space>,
+    pub(super) namespace: Arc<Namespace>,
     pub(super) key: Arc<K>,
 }
 
 /// A borrowed [`Name`].
 pub(super) struct Lookup<'a, Q: ?Sized> {
-    space: &'a Space,
+    namespace: &'a Namespace,
     key: &'a Q,
 }
 
 impl<Q: Hash + ?Sized> Hash for Lookup<'_, Q> {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
-        ptr::hash(self.space, hasher);
+        ptr::hash(self.namespace, hasher);
         self.key.hash(hasher);
     }
 }
 
 impl<K: Borrow<Q>, Q: Eq + ?Sized> Equivalent<Name<K>> for Lookup<'_, Q> {
     fn equivalent(&self, name: &Name<K>) -> bool {
-        self.space.is(&name.space) && self.key == K::borrow(&name.key)
+        self.namespace.is(&name.namespace) && self.key == K::borrow(&name.key)
     }
 }
 
 impl<K: Hash> Hash for Name<K> {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
-        self.space.lookup(&*self.key).hash(hasher);
+        self.namespace.lookup(&*self.key).hash(hasher);
     }
 }
 
 impl<K: Eq> PartialEq for Name<K> {
     fn eq(&self, other: &Self) -> bool {
-        self.space.is(&other.space) && self.key == other.key
+        self.namespace.is(&other.namespace) && self.key == other.key
     }
 }
 

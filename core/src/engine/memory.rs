@@ -21,7 +21,7 @@ const KEPT_FOR_SMALL: u64 = 2 << 20;
 /// A queue that has stood still for this long is given up on.
 const STALL: Duration = Duration::from_secs(1);
 
-pub(super) struct Room {
+pub(super) struct MemoryLimiter {
     limit: u64,
     state: Mutex<State>,
 }
@@ -46,11 +46,11 @@ struct Applicant {
 
 /// Some bytes of room, given back on drop.
 pub(super) struct Reservation {
-    room: Arc<Room>,
+    memory: Arc<MemoryLimiter>,
     bytes: u64,
 }
 
-impl Room {
+impl MemoryLimiter {
     pub(super) fn new(limit: u64) -> Arc<Self> {
         Arc::new(Self { limit, state: Mutex::default() })
     }
@@ -58,11 +58,11 @@ impl Room {
     /// Counts bytes that already exist, even past the limit.
     pub(super) fn occupy(self: &Arc<Self>, bytes: u64) -> Reservation {
         self.lock().taken += bytes;
-        Reservation { room: Arc::clone(self), bytes }
+        Reservation { memory: Arc::clone(self), bytes }
     }
 
     pub(super) fn try_reserve(self: &Arc<Self>, bytes: u64) -> Option<Reservation> {
-        let mut reservation = Reservation { room: Arc::clone(self), bytes: 0 };
+        let mut reservation = Reservation { memory: Arc::clone(self), bytes: 0 };
         reservation.try_grow(bytes).then_some(reservation)
     }
 
@@ -131,7 +131,7 @@ impl Room {
         }
         drop(state);
         for applicant in admitted {
-            let reservation = Reservation { room: Arc::clone(self), bytes: applicant.bytes };
+            let reservation = Reservation { memory: Arc::clone(self), bytes: applicant.bytes };
             // If the applicant has just left, dropping this passes the room on.
             drop(applicant.grant.send(reservation));
         }
@@ -145,10 +145,11 @@ impl Room {
 impl Reservation {
     /// Takes more room if there is some that nobody is waiting for.
     pub(super) fn try_grow(&mut self, bytes: u64) -> bool {
-        let mut state = self.room.lock();
-        let in_turn = state.queue.is_empty() && state.taken + bytes <= self.room.limit;
+        let mut state = self.memory.lock();
+        let in_turn = state.queue.is_empty() && state.taken + bytes <= self.memory.limit;
         let is_small = self.bytes + bytes <= SMALL_BODY;
-        let fits = in_turn || (is_small && state.taken + bytes <= self.room.limit + KEPT_FOR_SMALL);
+        let fits =
+            in_turn || (is_small && state.taken + bytes <= self.memory.limit + KEPT_FOR_SMALL);
         if fits {
             state.admitted += u64::from(!is_small);
             state.taken += bytes;
@@ -166,7 +167,7 @@ impl Reservation {
         buffer.shrink_to_fit();
         let spare = self.bytes.saturating_sub(buffer.len() as u64);
         self.bytes -= spare;
-        self.room.release(spare);
+        self.memory.release(spare);
         self.attach(buffer)
     }
 
@@ -186,6 +187,6 @@ impl Reservation {
 
 impl Drop for Reservation {
     fn drop(&mut self) {
-        self.room.release(self.bytes);
+        self.memory.release(self.bytes);
     }
 }
