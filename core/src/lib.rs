@@ -47,30 +47,40 @@
 
 #![forbid(unsafe_code)]
 
+mod admin;
 mod body;
 mod cache;
 mod coding;
 mod engine;
+mod files;
 mod hex;
 mod host;
 mod http;
+mod keep_old;
 pub mod memo;
+mod model;
 mod precompressed;
+mod proxy;
 pub mod records;
+mod reply;
 mod settings;
 mod site;
 mod store;
 mod striped;
 #[cfg(test)]
 mod testing;
+#[cfg(test)]
+mod tests;
 mod time;
+mod variants;
 
 pub use body::{Body, BoxError};
-pub use engine::{
-    Compressions, Engine, FileInfo, FilePath, Files, Origin, Peer, Proxy, Purge, PurgeError, Root,
-    RoutePrefix, Site, Stats,
-};
+pub use engine::Engine;
+pub use engine::stats::{Compressions, Stats};
+pub use files::{FileInfo, FilePath, Files, Root, RoutePrefix, Site};
 pub use host::{Host, Signal, Urgency};
+pub use model::purge::{Purge, PurgeError};
+pub use proxy::{Origin, Peer, Proxy};
 pub use settings::{SettingError, Settings};
 pub use store::{Store, StoreKey};
 pub use time::Timestamp;
@@ -78,11 +88,12 @@ pub use time::Timestamp;
 /// What hotpress's own program and Worker are built from. It is no API, and may change in any release.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::engine::{
-        Admin, Answered, ConnectionRefused, ExpectContinue, Placement, Traffic,
-        has_undeclared_body, is_repeatable, plain,
-    };
+    pub use crate::admin::{Admin, Answered, Traffic};
     pub use crate::precompressed::Precompressed;
+    pub use crate::proxy::{
+        ConnectionRefused, ExpectContinue, Placement, has_undeclared_body, is_repeatable,
+    };
+    pub use crate::reply::errors::plain;
     pub use crate::settings::{
         AdminToken, Scope, Setting, ValueKind, parse_duration, parse_size, parse_switch,
         parse_timeout,

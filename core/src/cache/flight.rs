@@ -45,6 +45,18 @@ pub(crate) enum Landing<V, E> {
     Abandoned,
 }
 
+impl<V, E> Landing<V, E> {
+    /// Converts the value. If there is none, the flight counts as abandoned.
+    pub(crate) fn and_then<W>(self, convert: impl FnOnce(V) -> Option<W>) -> Landing<W, E> {
+        match self {
+            Self::Value(value) => convert(value).map_or(Landing::Abandoned, Landing::Value),
+            Self::Failed(error) => Landing::Failed(error),
+            Self::Released => Landing::Released,
+            Self::Abandoned => Landing::Abandoned,
+        }
+    }
+}
+
 type Landed<V, E> = Shared<oneshot::Receiver<Landing<V, E>>>;
 
 pub(super) struct Flight<K, V, E> {
@@ -199,7 +211,7 @@ impl<K: Key, V: Clone, E: Clone> Leader<K, V, E> {
         self.finish(landing, inserts, Timestamp::EPOCH);
     }
 
-    /// As [`land`](Self::land), with one value that is stored on `terms`.
+    /// As [`land`](Self::land), with one value that is stored for as long as `retention` allows.
     pub(crate) fn land_on(mut self, insert: Insert<K, V>, retention: Retention<K>, now: Timestamp) {
         self.finish(Landing::Value(insert.value.clone()), [(insert, retention)].into_iter(), now);
     }

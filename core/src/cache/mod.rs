@@ -135,6 +135,7 @@ impl<K: Key, V: Clone, E: Clone> Cache<K, V, E> {
         lookups(View { hasher: &self.hasher, slots: &self.state.read().slots })
     }
 
+    #[cfg(test)]
     pub(crate) fn get(&self, key: &K) -> Option<V> {
         self.read(|view| view.get(key).cloned())
     }

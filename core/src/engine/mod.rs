@@ -1,92 +1,72 @@
-//! The way of a request, from a source through the cache to a response.
+//! The state that all the sites and proxies of a process share, and how a request works with it.
 //!
-//! ```text
-//! request ─► entry:    (site, path, Vary values) ─► headers, content hash    one load per key
-//!         ─► variant:  (content hash, coding)    ─► bytes                    one compression per key
-//!         ─► response: preconditions, range, headers
-//! ```
-//!
-//! [`files`] and [`proxy`] each make entries in their own way, and share the rest.
+//! An [`Engine`] is a handle to one [`EngineState`]: the cache, the limits on memory, the counters,
+//! the queue of upgrades and the client of the store. A request that is not a plain hit pairs that
+//! state with its [`Host`](crate::Host) in an [`EngineContext`](context::EngineContext), which
+//! every layer above passes on as `ctx`. Work that several requests need is done once, through
+//! [`flight::share`].
 
-mod admin;
-mod cache_status;
-mod content;
-mod context;
-mod dictionaries;
-mod fault;
-mod files;
-mod item;
-mod keep_old;
-mod memory;
-mod proxy;
-mod purge;
-mod reply;
-mod representation;
-mod request;
-mod sealing;
-mod serial;
-mod stats;
-#[cfg(test)]
-mod tests;
-mod tier;
-mod transcode;
-mod upgrades;
-mod variants;
+mod breaker;
+pub(crate) mod context;
+pub(crate) mod flight;
+pub(crate) mod purge_log;
+pub(crate) mod stats;
+pub(crate) mod store_client;
+pub(crate) mod upgrade_queue;
 
+use std::cell::Cell;
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-pub use self::admin::{Admin, Answered, Traffic};
-use self::fault::Fault;
-pub use self::fault::plain;
-use self::files::LargeFiles;
-pub use self::files::{FileInfo, FilePath, Files, Root, RoutePrefix, Site};
-use self::item::{Item, Key};
-use self::keep_old::KeepOld;
-use self::memory::MemoryLimiter;
-use self::proxy::Strippers;
-pub use self::proxy::{
-    ConnectionRefused, ExpectContinue, Origin, Peer, Placement, Proxy, has_undeclared_body,
-    is_repeatable,
-};
-pub use self::purge::{Purge, PurgeError};
-use self::reply::HeaderMapCache;
-use self::stats::Counters;
-pub use self::stats::{Compressions, Stats};
-use self::tier::StoreClient;
-use self::upgrades::Upgrades;
-use crate::cache::Cache;
+use self::purge_log::KeepOld;
+use self::stats::{Counters, Stats};
+use self::store_client::StoreClient;
+use self::upgrade_queue::UpgradeQueue;
+use crate::model::header_maps::HeaderMapCache;
+use crate::model::items::{Item, ItemCache};
+use crate::model::key::Id;
+use crate::model::memory::MemoryLimiter;
+use crate::model::purge::Purge;
+use crate::model::strip::Strippers;
 use crate::settings::Settings;
 
 /// The least memory beyond the budget that bodies may take while they are loaded or sent.
 const MIN_HEADROOM: u64 = 16 << 20;
 const MIN_ENCODER_MEMORY: u64 = 32 << 20;
+/// What one download of a large file holds, or one compression besides its encoder.
+pub(crate) const LARGE_FILE_BUFFERS: u64 = 256 << 10;
+/// Further clients get a large file uncompressed.
+const MAX_LARGE_DOWNLOADS: u64 = 128;
 
-/// One cache under one budget, shared by any number of [`Site`]s and [`Proxy`]s.
+/// One cache under one budget, shared by any number of [`Site`](crate::Site)s and
+/// [`Proxy`](crate::Proxy)s.
 ///
 /// Clones are handles to the same cache.
 #[derive(Clone)]
-pub struct Engine(Arc<EngineState>);
+pub struct Engine(pub(crate) Arc<EngineState>);
 
-struct EngineState {
-    cache: Arc<Cache<Key, Item, Fault>>,
-    memory: Arc<MemoryLimiter>,
+pub(crate) struct EngineState {
+    pub(crate) cache: ItemCache,
+    /// For all bodies, whether cached, being loaded or being sent.
+    pub(crate) memory: Arc<MemoryLimiter>,
     /// For the encoders of streams, which last as long as their clients like.
-    encoders: Arc<MemoryLimiter>,
-    header_maps: HeaderMapCache,
-    counters: Counters,
-    budget: u64,
+    pub(crate) encoders: Arc<MemoryLimiter>,
+    pub(crate) header_maps: HeaderMapCache,
+    pub(crate) counters: Counters,
+    pub(crate) budget: u64,
     /// The largest body that is held in memory.
-    max_body: u64,
+    pub(crate) max_body: u64,
     /// The largest bodies that are compressed at all, and at the best level.
-    max_compress: u64,
-    max_best: u64,
-    upgrades: Upgrades,
-    tier: StoreClient,
-    keep_old: KeepOld,
-    large_files: LargeFiles,
-    strippers: Strippers,
+    pub(crate) max_compress: u64,
+    pub(crate) max_best: u64,
+    pub(crate) upgrades: UpgradeQueue,
+    pub(crate) store_client: StoreClient,
+    pub(crate) keep_old: KeepOld,
+    /// For compressing one large file at a time, and for the downloads of those that are done.
+    pub(crate) large_compressions: Arc<MemoryLimiter>,
+    pub(crate) large_downloads: Arc<MemoryLimiter>,
+    pub(crate) strippers: Strippers,
     last_serial: AtomicU64,
 }
 
@@ -97,7 +77,7 @@ impl Engine {
         // A body and its compressed form must fit together, or each would evict the other.
         let max_body = settings.max_file_size.min(budget / 2).min(u64::from(u32::MAX / 2));
         Self(Arc::new(EngineState {
-            cache: Cache::new(budget, settings.eviction),
+            cache: ItemCache::new(budget, settings.eviction),
             memory: MemoryLimiter::new(budget + MIN_HEADROOM.max(2 * max_body)),
             encoders: MemoryLimiter::new(budget.max(MIN_ENCODER_MEMORY)),
             header_maps: HeaderMapCache::new(budget),
@@ -106,10 +86,11 @@ impl Engine {
             max_body,
             max_compress: settings.max_compress_size,
             max_best: settings.max_best_size,
-            upgrades: Upgrades::default(),
-            tier: StoreClient::new(settings.store_timeout, max_body),
+            upgrades: UpgradeQueue::default(),
+            store_client: StoreClient::new(settings.store_timeout, max_body),
             keep_old: KeepOld::new(settings.keep_old),
-            large_files: LargeFiles::default(),
+            large_compressions: MemoryLimiter::new(LARGE_FILE_BUFFERS),
+            large_downloads: MemoryLimiter::new(MAX_LARGE_DOWNLOADS * LARGE_FILE_BUFFERS),
             strippers: Strippers::default(),
             last_serial: AtomicU64::new(0),
         }))
@@ -120,8 +101,43 @@ impl Engine {
         self.0.counters.snapshot(self.0.budget, self.0.cache.usage())
     }
 
+    /// Forgets responses, and counts them. A load of one that is under way will not be stored.
+    pub fn purge(&self, purge: &Purge) -> usize {
+        for purge in [purge].into_iter().chain(&purge.stripped(&self.0.strippers)) {
+            self.0.keep_old.log(purge);
+        }
+        self.purge_for_replica(purge)
+    }
+
+    /// As [`purge`](Self::purge), for one that another replica has made and told the store of.
+    #[doc(hidden)]
+    pub fn purge_for_replica(&self, purge: &Purge) -> usize {
+        let (responses, stripped) = (Cell::new(0), purge.stripped(&self.0.strippers));
+        let purges = || [purge].into_iter().chain(&stripped);
+        self.0.cache.remove_where(|id, item| match id {
+            Id::Url(address) if purges().any(|purge| purge.covers(address, item)) => {
+                responses.set(responses.get() + usize::from(item.is_some_and(Item::is_response)));
+                true
+            }
+            // Rules and files are read again, though they look unchanged.
+            Id::Folder { host, .. } => purge.covers_host(host),
+            Id::Url(_) | Id::Hashed { .. } => false,
+        });
+        responses.get()
+    }
+
+    /// For a replica that may have missed purges, or whose store may have been emptied: checks
+    /// each response with its source before using it again, and asks the store afresh.
+    pub fn revalidate_all(&self) {
+        self.0.store_client.try_again_now();
+        self.0.cache.remove_where(|id, item| match item {
+            Some(item) => !item.survives_doubt(),
+            None => !matches!(id, Id::Hashed { .. }),
+        });
+    }
+
     /// A number that this engine gives out once.
-    fn serial(&self) -> u64 {
+    pub(crate) fn serial(&self) -> u64 {
         self.0.last_serial.fetch_add(1, Relaxed) + 1
     }
 }

@@ -52,7 +52,7 @@ pub struct Compressions {
 }
 
 #[derive(Default)]
-pub(super) struct Counters {
+pub(crate) struct Counters {
     loads: AtomicU64,
     saved_bytes: Striped<AtomicU64>,
     origin_errors: AtomicU64,
@@ -64,44 +64,44 @@ pub(super) struct Counters {
 }
 
 impl Counters {
-    pub(super) fn count_load(&self) {
+    pub(crate) fn count_load(&self) {
         self.loads.fetch_add(1, Relaxed);
     }
 
-    pub(super) fn count_saving(&self, plain: u64, sent: u64) {
+    pub(crate) fn count_saving(&self, plain: u64, sent: u64) {
         self.saved_bytes.local().fetch_add(plain.saturating_sub(sent), Relaxed);
     }
 
-    pub(super) fn count_origin_error(&self) {
+    pub(crate) fn count_origin_error(&self) {
         self.origin_errors.fetch_add(1, Relaxed);
     }
 
     /// Counts a response that proved unfit for storing when its head, which would say so, had gone.
-    pub(super) fn count_late_refusal(&self, reason: NoCacheReason) {
+    pub(crate) fn count_late_refusal(&self, reason: NoCacheReason) {
         self.late_refusals[reason as usize].fetch_add(1, Relaxed);
     }
 
-    pub(super) fn late_refusals(&self) -> [u64; NoCacheReason::ALL.len()] {
+    pub(crate) fn late_refusals(&self) -> [u64; NoCacheReason::ALL.len()] {
         self.late_refusals.each_ref().map(|count| count.load(Relaxed))
     }
 
-    pub(super) fn count_store_hit(&self) {
+    pub(crate) fn count_store_hit(&self) {
         self.store_hits.fetch_add(1, Relaxed);
     }
 
-    pub(super) fn count_store_write(&self) {
+    pub(crate) fn count_store_write(&self) {
         self.store_writes.fetch_add(1, Relaxed);
     }
 
-    pub(super) fn count_store_error(&self) {
+    pub(crate) fn count_store_error(&self) {
         self.store_errors.fetch_add(1, Relaxed);
     }
 
-    pub(super) fn count_compression(&self, coding: Coding, effort: Effort) {
+    pub(crate) fn count_compression(&self, coding: Coding, effort: Effort) {
         self.compressions[coding as usize][effort as usize].fetch_add(1, Relaxed);
     }
 
-    pub(super) fn snapshot(&self, cache_budget_bytes: u64, usage: Usage) -> Stats {
+    pub(crate) fn snapshot(&self, cache_budget_bytes: u64, usage: Usage) -> Stats {
         let codings = Coding::STORED
             .iter()
             .copied()

@@ -46,7 +46,7 @@ pub(crate) struct Held<V> {
 /// The key and version of a value that another was built from.
 pub(crate) type Source<K> = (K, u64);
 
-/// An entry in the store's terms.
+/// An entry as the store takes it.
 pub(super) type Prepared<K, V> = (Insert<Name<K>, Arc<Held<V>>>, Retention<Name<K>>);
 
 impl<K: Key, V: Value> Cache<K, V> {

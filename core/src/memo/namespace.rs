@@ -1,4 +1,4 @@
-//! Key spaces: the cache's own, one for each group and one for each further `Records`, all in
+//! Namespaces: the cache's own, one for each group and one for each further `Records`, all in
 //! one store.
 
 use std::borrow::Borrow;
@@ -12,11 +12,11 @@ use hashbrown::Equivalent;
 
 use super::stats::Counters;
 
-/// Two spaces are the same if they are at the same address. Each key holds its space, so an address
-/// is not reused while a key of the old space is left.
+/// Two namespaces are the same if they are at the same address. Each key holds its namespace, so an address
+/// is not reused while a key of the old namespace is left.
 #[derive(Default)]
 pub(super) struct Namespace {
-    /// The space whose figures and removals cover this one. The cache's own has none.
+    /// The namespace whose figures and removals cover this one. The cache's own has none.
     parent: Option<Arc<Namespace>>,
     group_name: Option<Box<str>>,
     dropped: AtomicBool,
@@ -29,13 +29,13 @@ impl Namespace {
         Arc::default()
     }
 
-    /// A new group of the cache that this space belongs to.
+    /// A new group of the cache that this namespace belongs to.
     pub(super) fn group(self: &Arc<Self>, name: &str) -> Arc<Self> {
         let root = successors(Some(self), |namespace| namespace.parent.as_ref()).last().cloned();
         Arc::new(Self { parent: root, group_name: Some(name.into()), ..Self::default() })
     }
 
-    /// This space for the first caller, and a new one within it for each of the others.
+    /// This namespace for the first caller, and a new one within it for each of the others.
     pub(super) fn take(self: &Arc<Self>) -> Arc<Self> {
         match self.is_taken.swap(true, SeqCst) {
             false => Arc::clone(self),
@@ -55,7 +55,7 @@ impl Namespace {
         other.and_ancestors().any(|namespace| self.is(namespace))
     }
 
-    /// As [`covers`](Self::covers), less the spaces that [`take`](Self::take) has added.
+    /// As [`covers`](Self::covers), less the namespaces that [`take`](Self::take) has added.
     pub(super) fn owns(&self, other: &Self) -> bool {
         self.is(other) || (self.covers(other) && other.group_name.is_some())
     }
@@ -68,7 +68,7 @@ impl Namespace {
         self.and_ancestors().any(|namespace| namespace.dropped.load(SeqCst))
     }
 
-    /// Counts for this space and for those that cover it.
+    /// Counts for this namespace and for those that cover it.
     pub(super) fn count(&self, count: impl Fn(&Counters)) {
         self.and_ancestors().for_each(|namespace| count(&namespace.counters));
     }

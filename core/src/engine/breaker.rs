@@ -1,0 +1,59 @@
+//! Leaving a failing store alone, so that its timeout is not paid on every miss.
+
+use std::io;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use crate::model::fault::with_causes;
+use crate::time::Timestamp;
+
+/// The time between tries while the store fails.
+const PAUSE: Duration = Duration::from_secs(2);
+
+pub(crate) struct Breaker {
+    /// Completes "the store cannot be".
+    verb: &'static str,
+    /// The time of the last try, during an outage.
+    tried: Mutex<Option<Timestamp>>,
+}
+
+impl Breaker {
+    pub(crate) fn new(verb: &'static str) -> Self {
+        Self { verb, tried: Mutex::new(None) }
+    }
+
+    /// During an outage, admits one operation after each pause.
+    pub(crate) fn admits(&self, now: Timestamp) -> bool {
+        match &mut *self.lock() {
+            // A try in the future means that the clock was set back.
+            Some(tried) if (*tried..*tried + PAUSE).contains(&now) => false,
+            Some(tried) => {
+                *tried = now;
+                true
+            }
+            None => true,
+        }
+    }
+
+    /// Logs the start and the end of an outage.
+    pub(crate) fn record(&self, failure: Option<&io::Error>, now: Timestamp) {
+        let before = std::mem::replace(&mut *self.lock(), failure.map(|_| now));
+        match (before, failure.map(|error| with_causes(error))) {
+            (None, Some(cause)) => {
+                tracing::warn!("the store cannot be {}: {cause}; serving without it", self.verb);
+            }
+            (Some(_), None) => tracing::info!("the store can be {} again", self.verb),
+            _ => {}
+        }
+    }
+
+    pub(crate) fn end_pause(&self) {
+        if let Some(tried) = &mut *self.lock() {
+            *tried = Timestamp::EPOCH;
+        }
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Option<Timestamp>> {
+        self.tried.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

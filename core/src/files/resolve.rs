@@ -1,0 +1,295 @@
+//! Making the entry for a path, from what has been decided to answer it.
+
+use std::sync::{Arc, PoisonError};
+
+use bytes::Bytes;
+use http::header::{CONTENT_ENCODING, CONTENT_TYPE, LINK};
+use http::{HeaderMap, HeaderValue, StatusCode};
+
+use super::SiteContext;
+use super::decide::{self, Decision, Shell};
+use super::encoded::{self, FileCoding};
+use super::headers::{self, HeaderSource};
+use super::lookup::{self, SiteFile};
+use super::platform::{self, PlatformRules};
+use super::read::{self, FileFacts};
+use super::resolved::{
+    Answer, Destination, FileResponse, HeaderInputs, Purpose, Push, Redirect, ResolvedPath,
+};
+use super::route::Route;
+use super::rules::Rules;
+use crate::http::cache_control::Directives;
+use crate::http::fields;
+use crate::model::content::Variant;
+use crate::model::family::{Family, ServedAt};
+use crate::model::fault::Fault;
+use crate::model::items::Loaded;
+use crate::model::representation::{Payload, Representation};
+use crate::site::rules::MAX_FILE_SIZE;
+use crate::site::{media, path, push};
+use crate::variants::dictionaries;
+
+const NOT_FOUND_TEXT: &[u8] = b"404 Not Found\n";
+
+/// One path being resolved under one set of rules.
+pub(super) struct Resolution {
+    pub(super) site: SiteContext,
+    pub(super) route: Route<'static>,
+    pub(super) rules: Arc<Rules>,
+    /// The outdated entry, which spares reading what has not changed.
+    pub(super) before: Option<Arc<ResolvedPath>>,
+}
+
+impl Resolution {
+    pub(super) async fn resolve(&self) -> Result<Loaded<ResolvedPath>, Fault> {
+        let mut platform = platform::rules_at(&self.site, &self.route.path).await?;
+        let decision = match platform.as_mut().and_then(|platform| platform.redirect.take()) {
+            Some((status, to)) => Decision::Redirect(status, to),
+            None => decide::decision(self).await?,
+        };
+        let asked = self.added(&self.route.path, platform).await?;
+        let (answer, body) = match decision {
+            Decision::File(status, file, purpose) => {
+                self.serve(status, file, purpose, asked).await?
+            }
+            Decision::Redirect(status, to) => (self.redirect(status, to, &asked), None),
+            Decision::NotFound => {
+                let body = Variant::identity(Bytes::from_static(NOT_FOUND_TEXT));
+                (self.not_found(&body, &asked), Some(body))
+            }
+        };
+        let reads_query = self.rules.redirects.in_force.reads_query(&self.route.path);
+        // As old as its rules, or the two delays would add up.
+        let (checked, rules) = (self.rules.checked, self.rules.editions());
+        Ok(Loaded { item: Arc::new(ResolvedPath { checked, rules, reads_query, answer }), body })
+    }
+
+    fn redirect(&self, status: StatusCode, to: Destination, asked: &HeaderSource<'_>) -> Answer {
+        let mut headers = asked.applied_to(headers::uncached());
+        headers.remove(CONTENT_ENCODING);
+        // A rule such as `/* / 302` sends a missing script to a page.
+        if let Destination::Rule { location, .. } = &to
+            && media::is_asset(&self.route.path)
+            && !location.split(['?', '#']).next().is_some_and(media::is_asset)
+        {
+            headers::withhold_lifetime(&mut headers);
+        }
+        Answer::Redirect(Redirect { status, to, headers })
+    }
+
+    fn not_found(&self, body: &Variant, asked: &HeaderSource<'_>) -> Answer {
+        let (status, own) = (StatusCode::NOT_FOUND, headers::for_plain_text());
+        let mut headers = headers::for_stand_in(asked.applied_to(own.clone()), &own);
+        self.mark_stand_in(status, &mut headers);
+        let entry = Arc::new(Representation::new(status, headers, Payload::Verbatim(body.content)));
+        let purpose = Purpose::StandIn;
+        Answer::File(FileResponse {
+            entry,
+            file: None,
+            push: None,
+            purpose,
+            coding: None,
+            inputs: None,
+        })
+    }
+
+    /// Keeps caches from holding a stand-in where a file may be at the next deploy.
+    fn mark_stand_in(&self, status: StatusCode, headers: &mut HeaderMap) {
+        if status != StatusCode::OK || media::is_asset(&self.route.path) {
+            headers::withhold_lifetime(headers);
+        }
+        if decide::shell_for(self) == Shell::ForNavigation {
+            fields::add_vary(headers, "Sec-Fetch-Dest");
+        }
+    }
+
+    async fn serve(
+        &self,
+        status: StatusCode,
+        file: SiteFile,
+        purpose: Purpose,
+        asked: HeaderSource<'_>,
+    ) -> Result<(Answer, Option<Arc<Variant>>), Fault> {
+        let known = self.unchanged(&file);
+        let is_unchanged = known.is_some();
+        let Loaded { item: facts, body } = match known {
+            Some(item) => Loaded { item, body: None },
+            None => read::facts(&self.site, &file).await?.0,
+        };
+        let push = self.push(&file).await?;
+        let link = push.as_ref().and_then(|push| push.link.as_ref());
+        // A platform's rules have no edition to compare.
+        let by_own_rules = matches!(asked, HeaderSource::Rules { .. });
+        let inputs = by_own_rules.then_some(HeaderInputs { purpose, nested: self.site.nested });
+        let kept = inputs
+            .filter(|_| is_unchanged)
+            .and_then(|inputs| self.still_right(status, &file, link, inputs));
+        let (entry, coding) = match kept {
+            Some(before) => (Arc::clone(&before.entry), before.coding),
+            None => {
+                let (headers, coding) =
+                    self.headers(status, &file, &facts, purpose, &asked).await?;
+                (Arc::new(self.represent(status, &file, &facts, link, headers)), coding)
+            }
+        };
+        dictionaries::remember_version(&self.site.ctx, &entry, body.as_ref());
+        let file = Some((file, facts));
+        Ok((Answer::File(FileResponse { entry, file, push, purpose, coding, inputs }), body))
+    }
+
+    /// The fields that settings and rules give a file, and the coding that it is stored in.
+    async fn headers(
+        &self,
+        status: StatusCode,
+        file: &SiteFile,
+        facts: &FileFacts,
+        purpose: Purpose,
+        asked: &HeaderSource<'_>,
+    ) -> Result<(HeaderMap, Option<FileCoding>), Fault> {
+        let settings = &self.site.state.settings;
+        let defaults = headers::for_file(settings, status, file, facts, self.rules.checked.at);
+        let mut headers = match purpose {
+            Purpose::Asked => asked.applied_to(defaults.clone()),
+            Purpose::Shell => self.with_own_rules(file, &defaults).await?,
+            Purpose::StandIn => {
+                let own = self.with_own_rules(file, &defaults).await?;
+                headers::for_stand_in(asked.applied_to(defaults.clone()), &own)
+            }
+        };
+        // A platform follows a rewrite unseen, and then only the type gives the stand-in away.
+        let is_page_for_asset = headers::is_html(&headers) && media::is_asset(&self.route.path);
+        if purpose != Purpose::Asked || is_page_for_asset {
+            self.mark_stand_in(status, &mut headers);
+        }
+        let coding =
+            encoded::file_coding(&self.site, file, facts, headers.get(CONTENT_ENCODING)).await?;
+        if coding.is_none() {
+            headers.remove(CONTENT_ENCODING);
+            return Ok((headers, None));
+        }
+        fields::add_vary(&mut headers, "Accept-Encoding");
+        if headers.get(CONTENT_TYPE) == defaults.get(CONTENT_TYPE) {
+            let name = media::decoded_name(file.name());
+            headers.insert(CONTENT_TYPE, media::content_type(name, facts.charset));
+        }
+        Ok((headers, coding))
+    }
+
+    /// `defaults` under the rules for the paths that name `file` itself.
+    async fn with_own_rules(
+        &self,
+        file: &SiteFile,
+        defaults: &HeaderMap,
+    ) -> Result<HeaderMap, Fault> {
+        let mut added = Vec::new();
+        for path in [Some(&*file.url_path), file.folder_path()].into_iter().flatten() {
+            added.push(self.added(path, platform::rules_at(&self.site, path).await?).await?);
+        }
+        Ok(headers::with_rules(defaults, &added))
+    }
+
+    fn represent(
+        &self,
+        status: StatusCode,
+        file: &SiteFile,
+        facts: &FileFacts,
+        pushed_link: Option<&HeaderValue>,
+        mut headers: HeaderMap,
+    ) -> Representation {
+        let state = &self.site.state;
+        let set_link = {
+            let links = state.preload_links.lock().unwrap_or_else(PoisonError::into_inner);
+            links.get(&file.url_path).cloned()
+        };
+        if let Some(link) = set_link.or_else(|| pushed_link.cloned()) {
+            headers.append(LINK, link);
+        }
+        let payload =
+            facts.content.map_or(Payload::Streamed { len: file.info.len }, Payload::Cached);
+        let Route { host, path: url_path, .. } = &self.route;
+        let immutable = Directives::of_response(&headers).immutable && !headers::is_html(&headers);
+        let family = (immutable || state.settings.wants_deltas(url_path)).then(|| {
+            let host = if state.settings.hosts { host } else { "" };
+            let place = ServedAt { host, path: &path::encode(url_path), nested: self.site.nested };
+            Family::offer(state.serial, place, status, &mut headers, payload)
+        });
+        let mut entry = Representation::of_file(status, headers, payload);
+        entry.family = family.flatten();
+        entry
+    }
+
+    /// The outdated entry of an unchanged file, if [`represent`](Self::represent)
+    /// would only make it again. That is the outcome of nearly every check.
+    fn still_right(
+        &self,
+        status: StatusCode,
+        file: &SiteFile,
+        pushed_link: Option<&HeaderValue>,
+        inputs: HeaderInputs,
+    ) -> Option<&FileResponse> {
+        let before = self.before.as_ref()?;
+        let served @ FileResponse { entry, push, .. } =
+            before.served().filter(|served| served.inputs == Some(inputs))?;
+        let (then, now) = (before.checked, self.rules.checked);
+        let same_rules = before.rules == self.rules.editions();
+        // Setting a page's links begins a new generation.
+        let same_links = then.generation == now.generation
+            && push.as_ref().and_then(|push| push.link.as_ref()) == pushed_link;
+        let same_date = file.info.modified.is_none_or(|modified| modified <= then.at.min(now.at));
+        (entry.status == status && same_rules && same_links && same_date).then_some(served)
+    }
+
+    fn unchanged(&self, file: &SiteFile) -> Option<Arc<FileFacts>> {
+        let (before, facts) = self.before.as_ref()?.served()?.file.as_ref()?;
+        (facts.lasting && before == file).then(|| Arc::clone(facts))
+    }
+
+    /// Reads the `.push` file beside a page, if there is one and it has changed.
+    async fn push(&self, page: &SiteFile) -> Result<Option<Push>, Fault> {
+        let name = page.path.relative.to_ascii_lowercase();
+        let is_page = name.ends_with(".html") || name.ends_with(".htm");
+        let Some(path) = page.beside(".push").filter(|_| is_page) else { return Ok(None) };
+        let Some(info) = lookup::stat(&self.site, &path).await? else { return Ok(None) };
+        let before = self.before.as_ref().and_then(|page| page.served()?.push.as_ref());
+        if info.settled && before.is_some_and(|before| before.info == info) {
+            return Ok(before.cloned());
+        }
+        let routes = match info.len {
+            ..=MAX_FILE_SIZE => match read::bytes(&self.site, &path, &info, None).await {
+                Ok(text) => push::parse(&text).map_err(|error| error.to_string()),
+                Err(fault @ Fault::Forbidden(_)) => Err(fault.to_string()),
+                Err(fault) => return Err(fault),
+            },
+            _ => Err(format!("the file is larger than {MAX_FILE_SIZE} bytes")),
+        };
+        let link = match routes {
+            Ok(routes) => push::link_header(&page.url_path, &routes),
+            Err(cause) => {
+                tracing::error!(file = ?path.relative, "{cause}");
+                before.and_then(|before| before.link.clone())
+            }
+        };
+        Ok(Some(Push { info, link }))
+    }
+
+    /// The header rules for `path`, given what the platform has said of it.
+    async fn added<'a>(
+        &'a self,
+        path: &'a str,
+        platform: Option<PlatformRules>,
+    ) -> Result<HeaderSource<'a>, Fault> {
+        // A rule for `/contact` means the page at `/contact/`, but `/*.js` means no folder.
+        let alias =
+            path.strip_suffix('/').filter(|bare| !bare.is_empty() && !media::is_asset(bare));
+        let Some(mut platform) = platform else {
+            let (rules, host) = (&*self.rules.headers.in_force, &*self.route.host);
+            return Ok(HeaderSource::Rules { rules, host, path, alias });
+        };
+        if let Some(alias) = alias
+            && let Some(more) = platform::rules_at(&self.site, alias).await?
+        {
+            platform.add_alias(&more.fields);
+        }
+        Ok(HeaderSource::Platform(platform.fields))
+    }
+}

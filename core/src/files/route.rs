@@ -1,0 +1,67 @@
+//! What a request asks of a site.
+
+use std::borrow::Cow;
+
+use http::StatusCode;
+use http::request::Parts;
+
+use super::decide::Shell;
+use super::{Site, SiteState};
+use crate::model::key::Address;
+use crate::reply::errors::Refusal;
+use crate::reply::request::Target;
+use crate::settings::Settings;
+use crate::site::path::{self, BadPath};
+
+/// The parts of a request that choose its entry.
+#[derive(Default)]
+pub(super) struct Route<'a> {
+    pub(super) host: Cow<'a, str>,
+    /// Decoded and normalised.
+    pub(super) path: Cow<'a, str>,
+    pub(super) query: Option<Cow<'a, str>>,
+    /// Whether `path` holds a `%2F`. That names no file, but may be a route of an app.
+    pub(super) has_encoded_slash: bool,
+    /// Whether a browser is opening as a page a path that would otherwise not get the app's shell.
+    pub(super) navigation: bool,
+}
+
+impl<'a> Route<'a> {
+    pub(super) fn of(request: &'a Parts, site: &Site) -> Result<Self, Refusal> {
+        let host = Target::of(request, !site.nested)?.host;
+        let (path, has_encoded_slash) = match path::normalise(request.uri.path()) {
+            Err(BadPath::EncodedSlash) => {
+                (path::normalise_keeping_encoded_slashes(request.uri.path()).map(Cow::Owned), true)
+            }
+            path => (path, false),
+        };
+        let path = path.map_err(|cause| Refusal::new(StatusCode::BAD_REQUEST, cause))?;
+        let query = request.uri.query().map(Cow::Borrowed);
+        Ok(Self { host, path, query, has_encoded_slash, navigation: false })
+    }
+
+    /// Takes in `Sec-Fetch-Dest`. A hit can do without, since the 404 that it avoids is never kept.
+    pub(super) fn with_destination(self, request: &Parts, settings: &Settings) -> Self {
+        let destination = request.headers.get("sec-fetch-dest");
+        let navigation = destination.is_some_and(|value| value == "document" || value == "iframe")
+            && Shell::at(&self.path, settings) == Shell::ForNavigation;
+        Self { navigation, ..self }
+    }
+
+    /// Hosts share entries unless they have their own folders or rules.
+    pub(super) fn address(&self, site: &SiteState, rules_read_host: bool) -> Address<&str> {
+        let host = if site.settings.hosts || rules_read_host { &self.host } else { "" };
+        Address { owner: site.serial, secure: false, host, path: &self.path, selector: None }
+    }
+
+    pub(super) fn to_owned(&self) -> Route<'static> {
+        let owned = |text: &Cow<'_, str>| Cow::Owned(text.to_string());
+        Route {
+            host: owned(&self.host),
+            path: owned(&self.path),
+            query: self.query.as_ref().map(owned),
+            has_encoded_slash: self.has_encoded_slash,
+            navigation: self.navigation,
+        }
+    }
+}

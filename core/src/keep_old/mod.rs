@@ -1,0 +1,180 @@
+//! `keep-old`: an immutable file stays available for a while after its source has lost it.
+//!
+//! Each time a site or a proxy sees such a file, it [notes](note) a [`KeptFile`] in the
+//! cache and the store. When it finds a file missing, it [asks](old_file) for that record,
+//! and the first to ask starts the clock. A store cannot be searched, so a purge does not remove
+//! its records: it joins a [`PurgeLog`](purge_log::PurgeLog), which voids those that were seen before it.
+
+pub(crate) mod record;
+
+use std::sync::Arc;
+
+use http::{HeaderMap, StatusCode};
+
+use self::record::KeptFile;
+use crate::engine::context::EngineContext;
+use crate::engine::purge_log;
+use crate::engine::store_client::{self, Unavailable};
+use crate::host::Urgency;
+use crate::http::cache_control::Directives;
+use crate::model::content::Variant;
+use crate::model::items::{View, insert};
+use crate::model::key::{Address, Key, UrlKey};
+use crate::model::representation::Representation;
+use crate::time::Timestamp;
+use crate::variants::stored_dictionaries::{self, RENEW_INTERVAL, RETRY_INTERVAL};
+use crate::variants::{self, BodySource};
+
+/// A file that its source no longer has.
+pub(crate) struct OldFile {
+    pub(crate) entry: Arc<Representation>,
+    pub(crate) body: Arc<Variant>,
+}
+
+/// Whether these fields promise everyone the same bytes for good.
+pub(crate) fn is_public_and_immutable(headers: &HeaderMap) -> bool {
+    let policy = Directives::of_response(headers);
+    policy.immutable && !(policy.private || policy.no_store || policy.no_cache)
+}
+
+pub(crate) fn is_keepable(entry: &Representation) -> bool {
+    let policy = entry.fields().filter(|(name, _)| name == http::header::CACHE_CONTROL).cloned();
+    entry.status == StatusCode::OK
+        && !entry.private
+        && entry.payload.content().is_some()
+        && is_public_and_immutable(&policy.collect())
+}
+
+/// Whether nothing need be done to keep an entry. Asking counts as a use of its record.
+pub(crate) fn is_noted(
+    view: &View<'_>,
+    address: Address<&str>,
+    entry: &Representation,
+    now: Timestamp,
+) -> bool {
+    let kept = view.get(&UrlKey::<KeptFile>::new(address));
+    kept.is_some_and(|kept| kept.made_from == entry.serial && now < kept.save_at)
+}
+
+/// Notes that the source had this [keepable](is_keepable) entry at `seen`.
+pub(crate) fn note(
+    ctx: &EngineContext,
+    address: &Address,
+    entry: &Representation,
+    seen: Timestamp,
+    body_source: BodySource,
+) {
+    let kept = match cached_record(ctx, address) {
+        Some(known) if known.made_from == entry.serial && known.gone.is_none() => {
+            KeptFile { seen, ..KeptFile::clone(&known) }
+        }
+        Some(known) if known.content == body_source.content && known.gone.is_none() => {
+            KeptFile { save_at: known.save_at, ..KeptFile::new(entry, body_source.content, seen) }
+        }
+        _ => KeptFile::new(entry, body_source.content, seen),
+    };
+    put_record(ctx, address, kept, body_source);
+}
+
+/// Ends the keeping of a file that its source has withdrawn.
+pub(crate) fn withdraw(ctx: &EngineContext, address: &Address) {
+    if let Some(known) = cached_record(ctx, address).filter(|known| !known.is_withdrawn()) {
+        let withdrawn = known.withdrawn(ctx.engine.keep_old.sighting(ctx.host.now()));
+        put_record(ctx, address, withdrawn, BodySource::cached(known.content));
+    }
+}
+
+/// What was at an address that the source has just found empty, if it is still to be served.
+pub(crate) async fn old_file(ctx: &EngineContext, address: &Address) -> Option<OldFile> {
+    let stored = stored_record(ctx, address, Urgency::Request).await.ok().flatten();
+    if stored.is_none() && cached_record(ctx, address).is_none() {
+        return None;
+    }
+    // Read each time, since a purge does not reach every replica in any other way.
+    let log = purge_log::read(ctx, Urgency::Request).await.ok().flatten();
+    let stored = stored.filter(|stored| log.as_ref().is_some_and(|log| log.reaches(stored.saved)));
+    let (keep_old, now) = (&ctx.engine.keep_old, ctx.host.now());
+    let mut kept = KeptFile::latest(cached_record(ctx, address).as_deref().cloned(), stored)?;
+    if log.is_some_and(|log| log.voids(address, &kept, kept.seen))
+        || keep_old.own_purges(now).voids(address, &kept, kept.seen)
+    {
+        return None;
+    }
+    if kept.gone.is_none() {
+        (kept.gone, kept.save_at) = (Some(now.max(kept.seen)), Timestamp::EPOCH);
+    }
+    let (entry, content) = (Arc::clone(&kept.entry), kept.content);
+    let is_over = kept.gone.is_some_and(|gone| now >= gone + keep_old.duration);
+    put_record(ctx, address, kept, BodySource::cached(content));
+    if is_over {
+        return None;
+    }
+    let (body, _) = variants::get_plain(ctx, stored_dictionaries::dictionary_source(ctx, content))
+        .await
+        .ok()?;
+    Some(OldFile { entry, body })
+}
+
+pub(crate) fn cached_record(ctx: &EngineContext, address: &Address) -> Option<Arc<KeptFile>> {
+    ctx.engine.cache.get(&UrlKey::new(address.borrowed()))
+}
+
+/// Puts a record in the cache, and if that is due, in the store.
+fn put_record(ctx: &EngineContext, address: &Address, mut kept: KeptFile, body_source: BodySource) {
+    let (now, has_store) = (ctx.host.now(), ctx.host.store().is_some());
+    let is_due = now >= kept.save_at;
+    if is_due {
+        kept.save_at = now + if has_store { RETRY_INTERVAL } else { RENEW_INTERVAL };
+    }
+    let kept = Arc::new(kept);
+    cache_record(ctx, address, Arc::clone(&kept));
+    if !is_due || !has_store {
+        return;
+    }
+    let (host, ctx, address) = (&ctx.host, ctx.clone(), address.clone());
+    host.spawn(Box::pin(async move {
+        if save_record(&ctx, &address, &kept, body_source).await.is_ok()
+            && let Some(current) =
+                cached_record(&ctx, &address).filter(|now| now.says_the_same(&kept))
+        {
+            let saved = KeptFile { save_at: now + RENEW_INTERVAL, ..KeptFile::clone(&current) };
+            cache_record(&ctx, &address, Arc::new(saved));
+        }
+    }));
+}
+
+fn cache_record(ctx: &EngineContext, address: &Address, kept: Arc<KeptFile>) {
+    ctx.engine.cache.put(insert(&Key::<KeptFile>::url(address.clone()), kept));
+}
+
+async fn save_record(
+    ctx: &EngineContext,
+    address: &Address,
+    kept: &KeptFile,
+    body_source: BodySource,
+) -> Result<(), Unavailable> {
+    if kept.gone.is_none() {
+        stored_dictionaries::write_content(ctx, body_source).await?;
+    }
+    let log = purge_log::begun(ctx).await?;
+    let stored = stored_record(ctx, address, Urgency::Background).await?;
+    let stands = |stored: KeptFile| {
+        let is_sound = log.reaches(stored.saved) && !log.voids(address, &stored, stored.seen);
+        is_sound && (stored.says_the_same(kept) || stored.last_news() > kept.last_news())
+    };
+    if stored.is_some_and(stands) {
+        return Ok(());
+    }
+    let payload = kept.encode(ctx.host.now().max(log.begun())).ok_or(Unavailable)?;
+    store_client::write(ctx, record::key(address), payload).await
+}
+
+async fn stored_record(
+    ctx: &EngineContext,
+    address: &Address,
+    urgency: Urgency,
+) -> Result<Option<KeptFile>, Unavailable> {
+    let stored =
+        store_client::read(ctx, record::key(address), record::MAX_LEN, urgency, KeptFile::decode);
+    Ok(stored.await?.filter(|kept| kept.content.len <= ctx.engine.max_body))
+}

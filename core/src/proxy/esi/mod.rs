@@ -1,0 +1,103 @@
+//! Edge Side Includes (ESI 1.0): pages put together from responses that are cached one by one.
+//!
+//! A template and each of its fragments go through the cache as requests of their own. Their
+//! bodies are kept as [`Document`](document::Document)s, deflated once, and a page is a record spliced from those.
+
+mod assembly;
+mod document;
+mod markup;
+pub(super) mod part;
+mod policy;
+
+use http::request::Parts;
+use http::{Response, StatusCode};
+
+use self::assembly::Assembly;
+use super::lookup::{FiledItem, ProxyItem};
+use super::placement::Placement;
+use super::source::Peer;
+use super::{ProxyRequest, ProxyState, serve};
+use crate::body::Body;
+use crate::http::surrogate::{self, asks_for_esi};
+use crate::model::cache_status::{CacheStatus, Forward};
+use crate::model::fault::Fault;
+use crate::model::representation::Representation;
+use crate::reply::errors;
+use crate::reply::request::is_read;
+
+/// Whether an entry must be assembled before it is sent.
+pub(super) fn is_template(proxy: &ProxyState, entry: &Representation) -> bool {
+    proxy.settings.esi
+        && entry.field(&surrogate::CONTROL).is_some()
+        && asks_for_esi(&entry.to_headers())
+}
+
+/// Drops `Surrogate-Control`. The origin was told of no surrogate further on that could use it.
+pub(super) fn consume_control(proxy: &ProxyState, mut response: Response<Body>) -> Response<Body> {
+    if proxy.settings.esi {
+        response.headers_mut().remove(&surrogate::CONTROL);
+    }
+    response
+}
+
+/// Answers a request, assembling the response if it is a template.
+pub(super) async fn respond(
+    proxied: ProxyRequest,
+    request: &Parts,
+    peer: Peer,
+    body: Body,
+) -> Response<Body> {
+    let response = serve::respond(&proxied, request, body).await;
+    let response = assemble(&proxied, request, peer, response).await.unwrap_or_else(|fault| {
+        let response = errors::for_fault(&fault, &request.method, request.uri.path());
+        let status = CacheStatus::from(Forward::Miss);
+        if proxied.proxy.stores { status.mark(response) } else { response }
+    });
+    consume_control(&proxied.proxy, response)
+}
+
+async fn assemble(
+    proxied: &ProxyRequest,
+    request: &Parts,
+    peer: Peer,
+    mut response: Response<Body>,
+) -> Result<Response<Body>, Fault> {
+    // One route would answer for every include with its own page.
+    if Placement::of(request).is_some() {
+        return if asks_for_esi(response.headers()) {
+            Err(Fault::EsiInRoute)
+        } else {
+            Ok(response)
+        };
+    }
+    if !asks_for_esi(response.headers()) {
+        // The answer to a condition or a range need not say that it is about a template.
+        let is_doubtful = is_read(&request.method) && is_cut_short(response.status());
+        if !is_doubtful || !last_saw_template(proxied) {
+            return Ok(response);
+        }
+        let whole = part::ask_for_template(proxied, request, peer).await?;
+        match whole.status() {
+            _ if asks_for_esi(whole.headers()) => response = whole,
+            status if status.is_server_error() => return Err(Fault::ErrorStatus(status)),
+            _ => return Ok(response),
+        }
+    }
+    Assembly::new(proxied, request, peer).page(response).await
+}
+
+/// Whether a status answers a condition or a range, in place of the whole body.
+fn is_cut_short(status: StatusCode) -> bool {
+    matches!(status.as_u16(), 206 | 304 | 412 | 416)
+}
+
+fn last_saw_template(proxied: &ProxyRequest) -> bool {
+    let ProxyRequest { ctx, address, outbound, .. } = proxied;
+    let filed_item =
+        ctx.engine.cache.read(|view| FiledItem::find(view, address.borrowed(), &outbound.headers));
+    match filed_item.item.as_deref() {
+        Some(ProxyItem::Stored(stored)) => is_template(&proxied.proxy, &stored.entry),
+        Some(ProxyItem::HitForPass(mark)) => mark.was_template(ctx.host.now()),
+        _ => false,
+    }
+}

@@ -1,0 +1,158 @@
+//! A fill: the one fetch that stores a response for all who ask, and how it begins and ends.
+//!
+//! [`Fill::start`] leads a flight in which [`load`] asks the origin, [`download`] reads the body, and
+//! [`sharing`] makes the entry. The request that began it gets a [`Fetched`].
+
+mod download;
+mod load;
+mod patience;
+mod sharing;
+
+use std::borrow::Cow;
+use std::sync::Arc;
+use std::time::Duration;
+
+use http::header::RANGE;
+use http::{HeaderMap, Method, Response, StatusCode};
+
+pub(super) use self::patience::attend;
+use super::ProxyRequest;
+use super::hit_for_pass::HitForPass;
+use super::lookup::{FiledItem, ProxyItem};
+use super::stored::Stored;
+use crate::body::Body;
+use crate::cache::Lease;
+use crate::engine::flight;
+use crate::http::cache_control::Directives;
+use crate::http::freshness::Reuse;
+use crate::http::no_cache_reason::NoCacheReason;
+use crate::model::cache_status::Forward;
+use crate::model::fault::Fault;
+use crate::model::items::{Claim, Leader, Loaded, insert};
+use crate::model::key::Key;
+use crate::model::representation::Representation;
+use crate::time::Timestamp;
+
+/// How much longer than the origin's timeout a leader's lease is, so that it times out first.
+const LEASE_MARGIN: Duration = Duration::from_secs(15);
+
+type FlightHandle = flight::FlightHandle<ProxyItem, Fetched>;
+type Outcome = flight::Outcome<ProxyItem, Fetched>;
+
+/// What the request that started a fill gets from it.
+pub(super) enum Fetched {
+    /// With the fields that were kept out of the cache, being for this client alone.
+    Stored(Loaded<Stored>, HeaderMap),
+    /// The stored body is still good, but came with fields that are for this client alone.
+    Private(Representation, NoCacheReason),
+    /// A response to pass on. With no reason against it, it is still on its way into the cache.
+    Passing(Response<Body>, Option<NoCacheReason>),
+}
+
+impl Fetched {
+    fn headers(&self) -> Cow<'_, HeaderMap> {
+        match self {
+            Self::Stored(stored, _) => Cow::Owned(stored.item.entry.to_headers()),
+            Self::Private(entry, _) => Cow::Owned(entry.to_headers()),
+            Self::Passing(response, _) => Cow::Borrowed(response.headers()),
+        }
+    }
+}
+
+pub(super) struct Fill {
+    proxied: ProxyRequest,
+    filed_item: FiledItem,
+    /// The stored response that was not good enough.
+    pub(super) stale: Option<Arc<Stored>>,
+    begun: Timestamp,
+}
+
+impl Fill {
+    pub(super) fn new(
+        proxied: &ProxyRequest,
+        filed_item: FiledItem,
+        stale: Option<Arc<Stored>>,
+    ) -> Self {
+        Self { proxied: proxied.clone(), filed_item, stale, begun: proxied.ctx.host.now() }
+    }
+
+    pub(super) fn key(&self) -> &Key<ProxyItem> {
+        &self.filed_item.key
+    }
+
+    pub(super) fn expects_unshared(&self) -> bool {
+        self.filed_item.item.as_deref().is_some_and(|item| self.is_warned_by(item))
+    }
+
+    /// Whether the origin gets the client's own conditions and range. As a rule it does not, since
+    /// a 304 or a part would serve this client and nobody else. But a range of an unknown body may
+    /// lie deep in one that is far too large to store.
+    pub(super) fn forwards_conditions(&self) -> bool {
+        let ProxyRequest { proxy, outbound, .. } = &self.proxied;
+        // A part of an ESI template need not say that it is one.
+        let is_cold_range = self.stale.is_none()
+            && outbound.method == Method::GET
+            && outbound.headers.contains_key(RANGE)
+            && !proxy.settings.esi;
+        is_cold_range || self.expects_unshared()
+    }
+
+    fn is_warned_by(&self, item: &ProxyItem) -> bool {
+        matches!(item, ProxyItem::HitForPass(mark) if mark.covers(&self.proxied.outbound.headers, self.begun))
+    }
+
+    pub(super) fn reason(&self) -> Forward {
+        match self.stale.as_ref().map(|stale| stale.reuse(&Directives::default(), self.begun)) {
+            Some(Reuse::Fresh) => Forward::Request,
+            Some(_) => Forward::Stale,
+            None if self.filed_item.varies.is_some() => Forward::VaryMiss,
+            None => Forward::UriMiss,
+        }
+    }
+
+    /// Joins or starts the flight, unless another item has been filed since it was looked at.
+    pub(super) fn claim(&self) -> Claim<ProxyItem> {
+        let seen = self.filed_item.item.as_deref().and_then(ProxyItem::stored);
+        let is_new = |item: &ProxyItem| match item {
+            ProxyItem::Stored(now) => seen.is_none_or(|seen| !Arc::ptr_eq(now, seen)),
+            ProxyItem::HitForPass(_) => self.is_warned_by(item),
+            ProxyItem::Varies(_) => true,
+        };
+        self.proxied.ctx.engine.cache.claim(&self.filed_item.key, self.lease(), is_new)
+    }
+
+    /// Starts a flight that nobody can join.
+    pub(super) fn lead_alone(&self) -> Leader<ProxyItem> {
+        self.proxied.ctx.engine.cache.lead_alone(&self.filed_item.key, self.lease())
+    }
+
+    /// Starts the work, which survives its client. An `eager` one is sent a slow body as it comes.
+    pub(super) fn start(
+        self,
+        leader: Leader<ProxyItem>,
+        request_directives: Directives,
+        eager: bool,
+    ) -> impl Future<Output = Result<Fetched, Fault>> + use<> {
+        flight::lead(&self.proxied.ctx.clone(), leader, move |flight| {
+            Box::pin(async move { load::run(&self, flight, &request_directives, eager).await })
+        })
+    }
+
+    /// The outcome for a response that is for this client alone, who may already have it. It files
+    /// a mark, so that the next requests do not wait for one another in vain.
+    fn unshared(&self, status: StatusCode, answer: Option<Fetched>) -> Outcome {
+        let ProxyRequest { ctx, outbound, .. } = &self.proxied;
+        let (filed, headers) =
+            (ctx.engine.cache.peek(self.key()), answer.as_ref().map(Fetched::headers));
+        let now = ctx.host.now();
+        let mark =
+            HitForPass::after(&outbound.headers, status, headers.as_deref(), filed.as_deref(), now);
+        let keep = mark.map(|mark| insert(self.key(), ProxyItem::HitForPass(mark)));
+        Outcome { shared: None, keep: keep.into_iter().collect(), answer }
+    }
+
+    fn lease(&self) -> Lease {
+        let ProxyRequest { proxy, ctx, .. } = &self.proxied;
+        Lease { start: ctx.host.now(), length: proxy.settings.origin_timeout + LEASE_MARGIN }
+    }
+}

@@ -1,0 +1,77 @@
+//! Remembering that a URL's responses cannot be shared, so that its requests do not queue.
+
+use std::time::Duration;
+
+use http::header::VARY;
+use http::{HeaderMap, HeaderValue, StatusCode};
+
+use super::lookup::ProxyItem;
+use crate::http::fields;
+use crate::http::freshness::has_credentials;
+use crate::http::surrogate::asks_for_esi;
+use crate::model::key::ALLOCATION;
+use crate::time::Timestamp;
+
+const LIFETIME: Duration = Duration::from_secs(120);
+
+/// Filed in place of a response.
+#[derive(Clone)]
+pub(super) struct HitForPass {
+    until: Timestamp,
+    /// It was learnt from a request with credentials, and says nothing about those without.
+    signed_in: bool,
+    /// Runs from the last ESI template, since the URL may give some clients other responses.
+    template_until: Timestamp,
+    /// The last `Vary`, for a 304 that fails to repeat it.
+    pub(super) vary: Option<HeaderValue>,
+}
+
+impl HitForPass {
+    /// What to file after an unshareable response, given what is there. One client must not be
+    /// able to displace a stored response, or to stop the others from sharing their fetches.
+    pub(super) fn after(
+        request: &HeaderMap,
+        status: StatusCode,
+        response: Option<&HeaderMap>,
+        filed: Option<&ProxyItem>,
+        now: Timestamp,
+    ) -> Option<Self> {
+        let (signed_in, is_template) =
+            (has_credentials(request), response.is_some_and(asks_for_esi));
+        let is_passing = status.is_server_error()
+            || matches!(status.as_u16(), 206 | 304 | 408 | 412 | 416 | 429);
+        let blames_request = status.is_client_error() && !matches!(status.as_u16(), 404 | 410);
+        let replaces = match filed {
+            Some(ProxyItem::HitForPass(known)) => {
+                !signed_in || known.signed_in || known.until <= now
+            }
+            Some(_) => !signed_in && !blames_request,
+            None => true,
+        };
+        let about_others = signed_in || !blames_request || matches!(status.as_u16(), 401 | 403);
+        let known = if let Some(ProxyItem::HitForPass(known)) = filed { Some(known) } else { None };
+        let template_until = match is_template {
+            true => now + LIFETIME,
+            false => known.map_or(Timestamp::EPOCH, |known| known.template_until),
+        };
+        if replaces && about_others && !is_passing {
+            let names = response.map(|response| fields::list(response, &VARY).collect::<Vec<_>>());
+            let vary = names.filter(|names| !names.is_empty()).map(|names| names.join(&b", "[..]));
+            let vary = vary.and_then(|vary| HeaderValue::from_bytes(&vary).ok());
+            return Some(Self { until: now + LIFETIME, signed_in, template_until, vary });
+        }
+        known.filter(|_| is_template).map(|known| Self { template_until, ..known.clone() })
+    }
+
+    pub(super) fn size(&self) -> usize {
+        self.vary.as_ref().map_or(0, |vary| vary.len() + ALLOCATION)
+    }
+
+    pub(super) fn was_template(&self, now: Timestamp) -> bool {
+        now < self.template_until
+    }
+
+    pub(super) fn covers(&self, request: &HeaderMap, now: Timestamp) -> bool {
+        now < self.until && (!self.signed_in || has_credentials(request))
+    }
+}

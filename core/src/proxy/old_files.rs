@@ -1,0 +1,92 @@
+//! `keep-old` for an origin: an immutable response that it once gave takes the place of its 404.
+
+use http::request::Parts;
+use http::{Response, StatusCode};
+
+use super::lookup::ProxyItem;
+use super::source::Peer;
+use super::{ProxyRequest, ProxyState, esi, serve, stored};
+use crate::body::Body;
+use crate::http::cache_control::Directives;
+use crate::keep_old::{self, is_keepable, is_noted, is_public_and_immutable};
+use crate::model::cache_status::{CacheStatus, Forward};
+use crate::model::items::View;
+use crate::model::key::{Address, Key};
+use crate::model::representation::Representation;
+use crate::reply::miss;
+use crate::reply::request::is_read;
+use crate::time::Timestamp;
+use crate::variants::BodySource;
+
+/// Whether a request for this entry must go through [`respond`].
+pub(super) fn needs_attention(
+    proxy: &ProxyState,
+    view: &View<'_>,
+    address: Address<&str>,
+    stored: &stored::Stored,
+    now: Timestamp,
+) -> bool {
+    let entry = &stored.entry;
+    proxy.keeps_old()
+        && (entry.status == StatusCode::NOT_FOUND
+            || (stored.selected.is_none()
+                && may_keep(proxy, entry)
+                && !is_noted(view, address, entry, now)))
+}
+
+fn may_keep(proxy: &ProxyState, entry: &Representation) -> bool {
+    is_keepable(entry) && !esi::is_template(proxy, entry)
+}
+
+/// Gets the usual response, and notes its file or puts an old one in its place.
+pub(super) async fn respond(
+    proxied: &ProxyRequest,
+    request: &Parts,
+    peer: Peer,
+    body: Body,
+) -> Response<Body> {
+    let asked = proxied.ctx.engine.keep_old.sighting(proxied.ctx.host.now());
+    let response = match proxied.proxy.settings.esi {
+        true => esi::respond(proxied.clone(), request, peer, body).await,
+        false => serve::respond(proxied, request, body).await,
+    };
+    let (ctx, status) = (&proxied.ctx, response.status());
+    match status.as_u16() {
+        // The origin has deleted or replaced the file on purpose.
+        200..300 if !request.method.is_safe() => keep_old::withdraw(ctx, &proxied.address),
+        _ if !is_read(&request.method) => {}
+        404 => return old_response(proxied, request).await.unwrap_or(response),
+        200 | 206 | 304 if is_public_and_immutable(response.headers()) => {
+            note_entry(proxied, asked)
+        }
+        200 | 401 | 403 | 410 | 451 => keep_old::withdraw(ctx, &proxied.address),
+        _ => {}
+    }
+    response
+}
+
+/// What is in the cache has been judged fit for everyone, and is not there if it was purged.
+fn note_entry(proxied: &ProxyRequest, asked: Timestamp) {
+    let ProxyRequest { proxy, ctx, address, .. } = proxied;
+    let filed = ctx.engine.cache.peek(&Key::url(address.clone()));
+    let Some(ProxyItem::Stored(stored)) = filed.as_deref() else { return };
+    let entry = &stored.entry;
+    let Some(content) = entry.payload.content().filter(|_| may_keep(proxy, entry)) else {
+        return;
+    };
+    // Using an entry again is no news from the origin.
+    let known =
+        keep_old::cached_record(ctx, address).filter(|known| known.made_from == entry.serial);
+    let seen = known.map_or(asked, |known| known.seen);
+    keep_old::note(ctx, address, entry, seen, BodySource::cached(content));
+}
+
+async fn old_response(proxied: &ProxyRequest, request: &Parts) -> Option<Response<Body>> {
+    let old = keep_old::old_file(&proxied.ctx, &proxied.address).await?;
+    let body_source =
+        BodySource { content: old.body.content, at_hand: Some(old.body), reload: None };
+    let reply = stored::reply(&old.entry, request, &Directives::of_request(&request.headers));
+    let mut status = CacheStatus::from(Forward::Stale);
+    let response = miss::complete(&reply, &proxied.ctx, body_source, &mut status).await.ok()?;
+    Some(status.mark(response))
+}
