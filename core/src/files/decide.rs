@@ -42,8 +42,22 @@ impl Shell {
 pub(super) async fn decision(resolution: &Resolution) -> Result<Decision, Fault> {
     let (site, Route { host, path, query, .. }) = (&resolution.site, &resolution.route);
     let own = lookup::find(site, host, path).await?;
-    let action =
-        resolution.rules.redirects.in_force.find(host, path, query.as_deref(), own.is_some());
+    // `about.html` is only a guess at what `/about/` means, so it yields to every rule but one that
+    // gives the page for all that is missing.
+    let is_guess = path.ends_with('/') && matches!(own, Some(Match::OtherSlash(_)));
+    let action = resolution.rules.redirects.in_force.find(
+        host,
+        path,
+        query.as_deref(),
+        own.is_some() && !is_guess,
+    );
+    let action = action.filter(|action| {
+        !is_guess
+            || !matches!(
+                action,
+                Action::Rewrite { status: StatusCode::NOT_FOUND, catch_all: true, .. }
+            )
+    });
     let found = match (action, own) {
         (Some(Action::Redirect { status, location, keep_query }), _) => {
             Some(Decision::Redirect(status, Destination::Rule { location, keep_query }))

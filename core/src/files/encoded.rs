@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use http::header::{ACCEPT_RANGES, CONTENT_ENCODING, IF_RANGE, RANGE};
+use http::header::{ACCEPT_RANGES, CONTENT_ENCODING, ETAG, IF_RANGE, RANGE};
 use http::request::Parts;
 use http::{HeaderValue, Method, Response, StatusCode};
 use http_body_util::BodyExt;
@@ -12,6 +12,7 @@ use super::lookup::SiteFile;
 use super::read::{self, FileFacts};
 use crate::body::Body;
 use crate::coding::{Accepted, Coding, Decoder};
+use crate::http::etag;
 use crate::model::fault::Fault;
 use crate::reply::errors::plain;
 use crate::site::media::Charset;
@@ -87,10 +88,14 @@ pub(super) async fn file_coding(
 pub(super) async fn decoded(
     site: &SiteContext,
     method: &Method,
-    response: Response<Body>,
+    mut response: Response<Body>,
     FileCoding { coding, decoder_memory }: FileCoding,
 ) -> Result<Response<Body>, Fault> {
     if !response.headers().contains_key(CONTENT_ENCODING) {
+        // A 304 names the decoded bytes as their 200 did.
+        if let Some(weak) = response.headers().get(ETAG).map(etag::weaken) {
+            response.headers_mut().insert(ETAG, weak);
+        }
         return Ok(response);
     } else if !Coding::REVERSIBLE.contains(&coding) {
         let cause = format_args!("the file is stored as {}; accept that", coding.token());

@@ -7,6 +7,7 @@
 //! hash the file, and gives it its [`headers`].
 
 mod decide;
+mod departures;
 mod encoded;
 mod headers;
 mod large;
@@ -26,7 +27,7 @@ use std::collections::HashMap;
 use std::fmt;
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 use http::request::Parts;
 use http::{HeaderValue, Method, Response};
@@ -67,6 +68,8 @@ struct SiteState {
     rules_read_host: AtomicBool,
     /// By host folder. Kept out of the cache, since a bad edit must not lose them to eviction.
     last_good_rules: Mutex<HashMap<Arc<str>, Arc<Rules>>>,
+    /// Alive while a task is watching for [`departures`].
+    departure_watcher: Mutex<Weak<()>>,
     /// `Link` values by page, set by the library.
     preload_links: Mutex<HashMap<String, HeaderValue>>,
 }
@@ -101,6 +104,7 @@ impl Site {
             generation: AtomicU64::new(0),
             rules_read_host: AtomicBool::new(false),
             last_good_rules: Mutex::default(),
+            departure_watcher: Mutex::default(),
             preload_links: Mutex::default(),
         };
         Self { state: Arc::new(state), nested: false }
@@ -238,6 +242,10 @@ impl Site {
 }
 
 impl SiteState {
+    fn departure_watcher(&self) -> MutexGuard<'_, Weak<()>> {
+        self.departure_watcher.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     fn check_at(&self, at: Timestamp) -> CheckTime {
         CheckTime { at, generation: self.generation.load(Relaxed) }
     }

@@ -11,7 +11,7 @@ use http::{Response, StatusCode};
 use super::resolve::Resolution;
 use super::resolved::{FileResponse, ResolvedPath};
 use super::source::{FileInfo, FilePath, Files, Root};
-use super::{SiteContext, lookup, read};
+use super::{SiteContext, departures, lookup, read};
 use crate::body::Body;
 use crate::keep_old::{self, is_keepable};
 use crate::model::content::{Digest, Variant};
@@ -22,7 +22,7 @@ use crate::site::rules::Action;
 use crate::time::Timestamp;
 use crate::variants::BodySource;
 
-/// As [`resolve`], with old files in place of what stands in for missing ones.
+/// As [`Resolution::resolve`], with old files in place of what stands in for missing ones.
 pub(super) async fn resolve(resolution: Resolution) -> Result<Loaded<ResolvedPath>, Fault> {
     let ctx = &resolution.site.ctx;
     // The routes of an app have no extension, and should not each cost a read of the store.
@@ -44,6 +44,10 @@ pub(super) async fn resolve(resolution: Resolution) -> Result<Loaded<ResolvedPat
             let body_source =
                 BodySource { content, at_hand: resolved.body.clone(), reload: source };
             keep_old::note(ctx, &address, &served.entry, seen, body_source);
+            // A platform that applies the rules itself replaces the process with its files.
+            if served.inputs.is_some() {
+                departures::watch(&resolution.site);
+            }
         }
         None => keep_old::withdraw(ctx, &address),
     }

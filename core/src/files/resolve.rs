@@ -24,7 +24,7 @@ use crate::model::content::Variant;
 use crate::model::family::{Family, ServedAt};
 use crate::model::fault::Fault;
 use crate::model::items::Loaded;
-use crate::model::representation::{Payload, Representation};
+use crate::model::representation::{Payload, Representation, has_type_worth_trying};
 use crate::site::rules::MAX_FILE_SIZE;
 use crate::site::{media, path, push};
 use crate::variants::dictionaries;
@@ -208,7 +208,8 @@ impl Resolution {
             facts.content.map_or(Payload::Streamed { len: file.info.len }, Payload::Cached);
         let Route { host, path: url_path, .. } = &self.route;
         let immutable = Directives::of_response(&headers).immutable && !headers::is_html(&headers);
-        let family = (immutable || state.settings.wants_deltas(url_path)).then(|| {
+        let wants_deltas = immutable || state.settings.wants_deltas(url_path);
+        let family = (wants_deltas && has_type_worth_trying(&headers)).then(|| {
             let host = if state.settings.hosts { host } else { "" };
             let place = ServedAt { host, path: &path::encode(url_path), nested: self.site.nested };
             Family::offer(state.serial, place, status, &mut headers, payload)

@@ -1,12 +1,13 @@
 //! `keep-old`: an immutable file stays available for a while after its source has lost it.
 //!
-//! Each time a site or a proxy sees such a file, it [notes](note) a [`KeptFile`] in the
-//! cache and the store. When it finds a file missing, it [asks](old_file) for that record,
-//! and the first to ask starts the clock. A store cannot be searched, so a purge does not remove
-//! its records: it joins a [`PurgeLog`](purge_log::PurgeLog), which voids those that were seen before it.
+//! Each time a site or a proxy sees such a file, it [notes](note) a [`KeptFile`] in the cache and
+//! the store. When it finds the file missing, the record's time starts to run, and requests
+//! [ask](old_file) for it. A store cannot be searched, so a purge does not remove its records: it
+//! joins a [`PurgeLog`](purge_log::PurgeLog), which voids those that were seen before it.
 
 pub(crate) mod record;
 
+use std::any::Any;
 use std::sync::Arc;
 
 use http::{HeaderMap, StatusCode};
@@ -19,7 +20,7 @@ use crate::host::Urgency;
 use crate::http::cache_control::Directives;
 use crate::model::content::Variant;
 use crate::model::items::{View, insert};
-use crate::model::key::{Address, Key, UrlKey};
+use crate::model::key::{Address, Id, Key, UrlKey};
 use crate::model::representation::Representation;
 use crate::time::Timestamp;
 use crate::variants::stored_dictionaries::{self, RENEW_INTERVAL, RETRY_INTERVAL};
@@ -84,6 +85,29 @@ pub(crate) fn withdraw(ctx: &EngineContext, address: &Address) {
     }
 }
 
+/// The addresses of one source's files that were still there when they were last looked for.
+pub(crate) fn present_files(ctx: &EngineContext, owner: u64) -> Vec<Address> {
+    ctx.engine.cache.read(|view| {
+        let present = view.iter().filter_map(|(id, item)| match id {
+            Id::Url(address) if address.owner == owner => {
+                let kept: &KeptFile = (item as &dyn Any).downcast_ref()?;
+                kept.gone.is_none().then(|| address.clone())
+            }
+            _ => None,
+        });
+        present.collect()
+    })
+}
+
+/// Starts the time of a file that has been found missing without a request for it.
+pub(crate) fn note_missing(ctx: &EngineContext, address: &Address) {
+    if let Some(known) = cached_record(ctx, address) {
+        let mut kept = KeptFile::clone(&known);
+        kept.note_missing(ctx.host.now());
+        put_record(ctx, address, kept, BodySource::cached(known.content));
+    }
+}
+
 /// What was at an address that the source has just found empty, if it is still to be served.
 pub(crate) async fn old_file(ctx: &EngineContext, address: &Address) -> Option<OldFile> {
     let stored = stored_record(ctx, address, Urgency::Request).await.ok().flatten();
@@ -100,11 +124,13 @@ pub(crate) async fn old_file(ctx: &EngineContext, address: &Address) -> Option<O
     {
         return None;
     }
-    if kept.gone.is_none() {
-        (kept.gone, kept.save_at) = (Some(now.max(kept.seen)), Timestamp::EPOCH);
-    }
+    kept.note_missing(now);
     let (entry, content) = (Arc::clone(&kept.entry), kept.content);
     let is_over = kept.gone.is_some_and(|gone| now >= gone + keep_old.duration);
+    // So that a longer setting does not bring it back.
+    if is_over && !kept.is_withdrawn() {
+        kept = kept.withdrawn(now.max(kept.seen));
+    }
     put_record(ctx, address, kept, BodySource::cached(content));
     if is_over {
         return None;
@@ -115,7 +141,7 @@ pub(crate) async fn old_file(ctx: &EngineContext, address: &Address) -> Option<O
     Some(OldFile { entry, body })
 }
 
-pub(crate) fn cached_record(ctx: &EngineContext, address: &Address) -> Option<Arc<KeptFile>> {
+fn cached_record(ctx: &EngineContext, address: &Address) -> Option<Arc<KeptFile>> {
     ctx.engine.cache.get(&UrlKey::new(address.borrowed()))
 }
 

@@ -52,6 +52,12 @@ impl KeptFile {
         }
     }
 
+    pub(crate) fn note_missing(&mut self, now: Timestamp) {
+        if self.gone.is_none() {
+            (self.gone, self.save_at) = (Some(now.max(self.seen)), Timestamp::EPOCH);
+        }
+    }
+
     pub(crate) fn withdrawn(&self, seen: Timestamp) -> Self {
         Self { seen, gone: Some(Timestamp::EPOCH), save_at: Timestamp::EPOCH, ..self.clone() }
     }

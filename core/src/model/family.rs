@@ -5,12 +5,13 @@
 
 use std::time::Duration;
 
+use http::header::CONTENT_ENCODING;
 use http::{HeaderMap, StatusCode};
 
 use super::content::{Content, Digest};
 use super::items::{Item, View};
 use super::key::{ALLOCATION, Key};
-use super::representation::{Payload, is_compressible};
+use super::representation::Payload;
 use crate::http::cache_control::Directives;
 use crate::http::dictionary::{self, USE_AS_DICTIONARY};
 use crate::http::fields;
@@ -38,7 +39,8 @@ pub(crate) struct ServedAt<'a> {
 }
 
 impl Family {
-    /// Offers a response as the dictionary for its next version, if browsers would keep it.
+    /// Offers a response as the dictionary for its next version, if browsers would keep it. The
+    /// caller has checked that its type is one to compress.
     pub(crate) fn offer(
         owner: u64,
         ServedAt { host, path, nested }: ServedAt<'_>,
@@ -51,7 +53,8 @@ impl Family {
         let stays_fresh =
             policy.max_age > Some(Duration::ZERO) && !policy.no_cache && !policy.no_store;
         let ours_to_offer = status == StatusCode::OK && !headers.contains_key(&USE_AS_DICTIONARY);
-        if !stays_fresh || !ours_to_offer || !is_compressible(headers, payload) {
+        let is_plain = payload.may_be_compressed() && !headers.contains_key(CONTENT_ENCODING);
+        if !stays_fresh || !ours_to_offer || !is_plain {
             return None;
         }
         let pattern = Pattern::of(path, policy.immutable);

@@ -11,6 +11,7 @@ use super::items::Item;
 use super::key::{Address, CUSTOM_KEY_HOST};
 use super::representation::Representation;
 use super::strip::Strippers;
+use crate::site::unicode;
 
 const MAX_TEXT: usize = 8 * 1024;
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_');
@@ -114,9 +115,12 @@ impl Purge {
     }
 }
 
-/// A site files decoded paths, and a proxy those that it was sent.
+/// A site files decoded paths, in any Unicode spelling, and a proxy those that it was sent.
 fn spellings(path: &str) -> [Cow<'_, str>; 2] {
-    [path.into(), percent_decode_str(path).decode_utf8_lossy()]
+    let decoded = percent_decode_str(path).decode_utf8_lossy();
+    let composed =
+        if decoded.is_ascii() { decoded } else { unicode::composed(&decoded).into_owned().into() };
+    [path.into(), composed]
 }
 
 fn has_tag(entry: &Representation, tag: &str) -> bool {

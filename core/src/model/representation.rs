@@ -53,8 +53,7 @@ impl Representation {
 
     /// A file lasts, so one of no telling type is worth compressing once to see if it gains.
     pub(crate) fn of_file(status: StatusCode, headers: HeaderMap, payload: Payload) -> Self {
-        let media_type = headers.get(CONTENT_TYPE).map_or(&[][..], HeaderValue::as_bytes);
-        Self::build(status, media::is_worth_trying(media_type), headers, payload)
+        Self::build(status, has_type_worth_trying(&headers), headers, payload)
     }
 
     fn build(status: StatusCode, may_gain: bool, mut headers: HeaderMap, payload: Payload) -> Self {
@@ -139,7 +138,7 @@ impl Payload {
         }
     }
 
-    fn may_be_compressed(self) -> bool {
+    pub(crate) fn may_be_compressed(self) -> bool {
         matches!(self, Self::Cached(content) if content.len >= MIN_COMPRESSED_SIZE)
     }
 
@@ -151,18 +150,16 @@ impl Payload {
     }
 }
 
-pub(crate) fn is_compressible(headers: &HeaderMap, payload: Payload) -> bool {
-    payload.may_be_compressed()
-        && has_compressible_type(headers)
-        && !headers.contains_key(CONTENT_ENCODING)
-}
-
 pub(crate) fn varies_by_visitor(headers: &HeaderMap) -> bool {
     ["cookie", "authorization"].iter().any(|name| fields::has_token(headers, &VARY, name))
 }
 
 pub(crate) fn has_compressible_type(headers: &HeaderMap) -> bool {
     headers.get(CONTENT_TYPE).is_some_and(|value| media::is_compressible(value.as_bytes()))
+}
+
+pub(crate) fn has_type_worth_trying(headers: &HeaderMap) -> bool {
+    media::is_worth_trying(headers.get(CONTENT_TYPE).map_or(&[][..], HeaderValue::as_bytes))
 }
 
 pub(crate) fn remove_integrity_fields(headers: &mut HeaderMap) {

@@ -1,5 +1,7 @@
 //! `keep-old` for an origin: an immutable response that it once gave takes the place of its 404.
 
+use std::sync::Arc;
+
 use http::request::Parts;
 use http::{Response, StatusCode};
 
@@ -10,6 +12,7 @@ use crate::body::Body;
 use crate::http::cache_control::Directives;
 use crate::keep_old::{self, is_keepable, is_noted, is_public_and_immutable};
 use crate::model::cache_status::{CacheStatus, Forward};
+use crate::model::content::Variant;
 use crate::model::items::View;
 use crate::model::key::{Address, Key};
 use crate::model::representation::Representation;
@@ -45,7 +48,6 @@ pub(super) async fn respond(
     peer: Peer,
     body: Body,
 ) -> Response<Body> {
-    let asked = proxied.ctx.engine.keep_old.sighting(proxied.ctx.host.now());
     let response = match proxied.proxy.settings.esi {
         true => esi::respond(proxied.clone(), request, peer, body).await,
         false => serve::respond(proxied, request, body).await,
@@ -57,7 +59,11 @@ pub(super) async fn respond(
         _ if !is_read(&request.method) => {}
         404 => return old_response(proxied, request).await.unwrap_or(response),
         200 | 206 | 304 if is_public_and_immutable(response.headers()) => {
-            note_entry(proxied, asked)
+            // What is in the cache has been judged fit for everyone, and was not purged.
+            let filed = ctx.engine.cache.peek(&Key::url(proxied.address.clone()));
+            if let Some(ProxyItem::Stored(stored)) = filed.as_deref() {
+                note(proxied, stored, None);
+            }
         }
         200 | 401 | 403 | 410 | 451 => keep_old::withdraw(ctx, &proxied.address),
         _ => {}
@@ -65,20 +71,20 @@ pub(super) async fn respond(
     response
 }
 
-/// What is in the cache has been judged fit for everyone, and is not there if it was purged.
-fn note_entry(proxied: &ProxyRequest, asked: Timestamp) {
-    let ProxyRequest { proxy, ctx, address, .. } = proxied;
-    let filed = ctx.engine.cache.peek(&Key::url(address.clone()));
-    let Some(ProxyItem::Stored(stored)) = filed.as_deref() else { return };
-    let entry = &stored.entry;
-    let Some(content) = entry.payload.content().filter(|_| may_keep(proxy, entry)) else {
-        return;
-    };
-    // Using an entry again is no news from the origin.
-    let known =
-        keep_old::cached_record(ctx, address).filter(|known| known.made_from == entry.serial);
-    let seen = known.map_or(asked, |known| known.seen);
-    keep_old::note(ctx, address, entry, seen, BodySource::cached(content));
+/// Keeps a response if it is fit for that. Its time is that of the fetch, since a hit is no news
+/// from the origin, and must not undo a purge.
+pub(super) fn note(proxied: &ProxyRequest, stored: &stored::Stored, at_hand: Option<Arc<Variant>>) {
+    let (ProxyRequest { proxy, ctx, address, .. }, entry) = (proxied, &stored.entry);
+    let is_fit = proxy.keeps_old() && stored.selected.is_none() && may_keep(proxy, entry);
+    if let Some(content) = entry.payload.content().filter(|_| is_fit) {
+        keep_old::note(
+            ctx,
+            address,
+            entry,
+            stored.seen,
+            BodySource { content, at_hand, reload: None },
+        );
+    }
 }
 
 async fn old_response(proxied: &ProxyRequest, request: &Parts) -> Option<Response<Body>> {

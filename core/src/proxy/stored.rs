@@ -28,6 +28,8 @@ pub(super) struct Stored {
     pub(super) selected: Option<(Arc<Varies>, Digest)>,
     /// The path and query that it was fetched for, if it is filed under a key of the user's.
     pub(super) target: Option<Box<str>>,
+    /// When the origin was asked for it, as `keep-old` orders that against purges.
+    pub(super) seen: Timestamp,
     /// Whether a purge of it may have gone unheard.
     pub(super) doubted: AtomicBool,
 }

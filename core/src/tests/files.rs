@@ -241,3 +241,31 @@ fn preloading_stops_short_of_evicting() {
     assert_eq!(folder.engine.stats().evictions, 0);
     assert_eq!(folder.get("/0.js", &[BROTLI]).header("cache-status"), "hotpress; hit");
 }
+
+#[test]
+fn a_rule_for_a_path_with_a_slash_comes_before_the_redirect_to_its_html_file() {
+    for (rule, status) in
+        [("/app/* /app.html 200", 200), ("/app/ /gone.html 410", 410), ("/* /gone.html 404", 308)]
+    {
+        let folder = Folder::new(&[]);
+        folder.write("app.html", "app").write("gone.html", "gone").write("_redirects", rule);
+        assert_eq!(folder.get("/app/", &[]).status, status, "{rule}");
+    }
+}
+
+#[test]
+fn a_decoded_file_has_one_tag_in_its_200_and_its_304() {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    std::io::Write::write_all(&mut encoder, &text(1, 999)).unwrap();
+    let folder = Folder::new(&[]);
+    let first = folder.write("a.svgz", encoder.finish().unwrap()).get("/a.svgz", &[]);
+    let again = folder.get("/a.svgz", &[("if-none-match", first.header("etag"))]);
+    assert_eq!((again.status, again.header("etag")), (304, first.header("etag")));
+}
+
+#[test]
+fn an_immutable_file_of_unknown_type_is_offered_as_a_dictionary() {
+    let folder = Folder::new(&[("immutable", "/*")]);
+    let seen = folder.write("game-3f2a9c1d.data", text(1, 5000)).get("/game-3f2a9c1d.data", &[]);
+    assert!(seen.header("use-as-dictionary").contains("game-"));
+}

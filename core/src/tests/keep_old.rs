@@ -36,8 +36,10 @@ fn purge(engine: &Engine, host: &Arc<VirtualHost>, query: &str) -> u16 {
 
 #[test]
 fn a_file_stays_for_the_duration_however_long_ago_it_was_served() {
-    let folder = deployed(Folder::new(&KEEPING));
+    let folder = Folder::new(&KEEPING);
+    folder.write(FILE, text(1, 999)).get(PATH, &[]);
     folder.host.advance(3600 * SECOND);
+    folder.delete(FILE);
     let old = folder.get(PATH, &[GZIP]);
     assert_eq!((old.content(), old.header("content-encoding")), (text(1, 999), "gzip"));
     assert_eq!(folder.get(PATH, &[("range", "bytes=0-3")]).body.unwrap(), "line");
@@ -46,6 +48,47 @@ fn a_file_stays_for_the_duration_however_long_ago_it_was_served() {
     folder.host.advance(SECOND);
     assert_eq!(folder.get(PATH, &[]).status, 404);
     assert_eq!(deployed(folder).get(PATH, &[]).status, 200);
+}
+
+#[test]
+fn the_time_runs_though_nobody_asks_for_the_file() {
+    let folder = deployed(Folder::new(&KEEPING));
+    folder.host.advance(5 * SECOND);
+    folder.host.advance(60 * SECOND);
+    assert_eq!(folder.get(PATH, &[]).status, 404);
+}
+
+#[test]
+fn a_purge_ends_a_file_in_every_unicode_spelling() {
+    let (folder, paths) =
+        (Folder::new(&KEEPING), ["/assets/caf%C3%A9.js", "/assets/cafe%CC%81.js"]);
+    folder.write("assets/caf\u{e9}.js", text(1, 999));
+    assert_eq!(paths.map(|path| folder.get(path, &[]).status), [200; 2]);
+    folder.delete("assets/caf\u{e9}.js");
+    folder.engine.purge(&Purge::path(paths[0]));
+    assert_eq!(paths.map(|path| folder.get(path, &[]).status), [404; 2]);
+}
+
+#[test]
+fn a_slow_response_is_kept_and_a_hit_on_it_does_not_undo_a_purge() {
+    let shelf = Shelf::new();
+    let [fetcher, other] = [(); 2].map(|()| Gateway::new(&[KEEPING[1]]));
+    for gateway in [&fetcher, &other] {
+        gateway.host.use_store(shelf.clone());
+    }
+    let write = fetcher.streams(&[IMMUTABLE]);
+    let slow = fetcher.open(PATH, &[]);
+    fetcher.host.advance(SECOND);
+    write.unbounded_send(Ok(text(1, 999))).unwrap();
+    drop(write);
+    fetcher.read_all(vec![slow]);
+
+    other.answers(|_| response(404, &[], "")).host.advance(2 * SECOND);
+    assert_eq!(other.get(PATH, &[]).content(), text(1, 999));
+    assert_eq!(purge(&other.engine, &other.host, "all"), 200);
+    fetcher.host.advance(2 * SECOND);
+    assert_eq!(fetcher.get(PATH, &[]).status, 200);
+    assert_eq!(other.get(PATH, &[]).status, 404);
 }
 
 #[test]
@@ -78,7 +121,8 @@ fn replicas_share_the_file_and_its_deadline() {
     second.host.advance(SECOND);
     assert_eq!(second.get(PATH, &[]).content(), text(1, 999));
     for replica in [first, second, shelf.replica(&KEEPING, &[])] {
-        replica.host.advance(61 * SECOND);
+        // In steps, so that a replica that served the file sees it leave in good time.
+        (0..67).for_each(|_| replica.host.advance(SECOND));
         assert_eq!(replica.get(PATH, &[]).status, 404);
     }
 }

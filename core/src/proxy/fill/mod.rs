@@ -73,7 +73,10 @@ impl Fill {
         filed_item: FiledItem,
         stale: Option<Arc<Stored>>,
     ) -> Self {
-        Self { proxied: proxied.clone(), filed_item, stale, begun: proxied.ctx.host.now() }
+        let ProxyRequest { proxy, ctx, .. } = proxied;
+        let now = ctx.host.now();
+        let begun = if proxy.keeps_old() { ctx.engine.keep_old.sighting(now) } else { now };
+        Self { proxied: proxied.clone(), filed_item, stale, begun }
     }
 
     pub(super) fn key(&self) -> &Key<ProxyItem> {

@@ -17,9 +17,10 @@ use crate::model::content::{Content, Variant};
 use crate::model::family::{Family, ServedAt};
 use crate::model::items::{Insert, Loaded, insert};
 use crate::model::key::{Address, Key};
-use crate::model::representation::Payload;
+use crate::model::representation::{Payload, has_compressible_type};
 use crate::proxy::ProxyRequest;
 use crate::proxy::lookup::{ProxyItem, Varies};
+use crate::proxy::old_files;
 use crate::proxy::stored::{self, Stored};
 use crate::proxy::transform::{self, Audience};
 use crate::time::Timestamp;
@@ -72,8 +73,12 @@ pub(super) fn share(
         origin_etag,
         selected,
         target: target.map(|target| target.as_str().into()),
+        seen: fill.begun,
         doubted: AtomicBool::new(false),
     });
+    if filing.is_some() {
+        old_files::note(&fill.proxied, &stored, body.clone());
+    }
     let item = Arc::new(ProxyItem::Stored(Arc::clone(&stored)));
     let keep = filing.map(|mut keep| {
         keep.extend(body.iter().map(Variant::to_insert));
@@ -100,7 +105,8 @@ fn offer_dictionary(
 ) -> Option<Family> {
     let ProxyRequest { proxy, address, .. } = &fill.proxied;
     let path = address.path.split('?').next().filter(|_| proxy.key.is_none() && !varies)?;
-    let wanted = proxy.settings.wants_deltas(&percent_decode_str(path).decode_utf8_lossy());
+    let wanted = proxy.settings.wants_deltas(&percent_decode_str(path).decode_utf8_lossy())
+        && has_compressible_type(headers);
     let place = ServedAt { host: &address.host, path, nested: !proxy.is_gateway() };
     wanted.then(|| Family::offer(proxy.serial, place, status, headers, payload))?
 }

@@ -1,0 +1,50 @@
+//! Noticing that a file of `keep-old` has left its folder, so that its time runs from then and not
+//! from the next request for it.
+
+use std::future::pending;
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use super::{SiteContext, SiteState, lookup};
+use crate::engine::context::EngineContext;
+use crate::keep_old;
+
+/// The files are looked for ten times in a `keep-old`, within these bounds.
+const MIN_INTERVAL: Duration = Duration::from_millis(100);
+const MAX_INTERVAL: Duration = Duration::from_secs(60);
+
+/// Starts the task that looks, unless the site has one. It ends with the site, or when no file is
+/// left to look for.
+pub(super) fn watch(site: &SiteContext) {
+    // The task holds the one strong reference, so the site also learns if its runtime drops it.
+    let running = Arc::new(());
+    {
+        let mut watcher = site.state.departure_watcher();
+        if watcher.strong_count() > 0 {
+            return;
+        }
+        *watcher = Arc::downgrade(&running);
+    }
+    let interval = (site.ctx.engine.keep_old.duration / 10).clamp(MIN_INTERVAL, MAX_INTERVAL);
+    let state: Weak<SiteState> = Arc::downgrade(&site.state);
+    let (host, files, nested) = (Arc::clone(&site.ctx.host), Arc::clone(&site.files), site.nested);
+    site.ctx.host.spawn(Box::pin(async move {
+        let _running = running;
+        loop {
+            host.until(host.now() + interval, pending::<()>()).await;
+            let Some(state) = state.upgrade() else { return };
+            let ctx = EngineContext::new(&state.engine, &host);
+            let site = SiteContext { state, ctx, files: Arc::clone(&files), nested };
+            let present = keep_old::present_files(&site.ctx, site.state.serial);
+            if present.is_empty() {
+                return;
+            }
+            for address in present {
+                let found = lookup::find_public(&site, &address.host, address.path.to_string());
+                if matches!(found.await, Ok(None)) {
+                    keep_old::note_missing(&site.ctx, &address);
+                }
+            }
+        }
+    }));
+}
