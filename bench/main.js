@@ -9,28 +9,36 @@ import { crawl } from "./scenarios/crawl.js";
 import { deploys } from "./scenarios/deploys.js";
 import { hitRatio, lookups } from "./scenarios/library.js";
 import { memory } from "./scenarios/memory.js";
+import { misses, pages } from "./scenarios/pages.js";
+import { rules } from "./scenarios/rules.js";
 import { soak } from "./scenarios/soak.js";
 import { hits, http2, notModified, proxy, zipf } from "./scenarios/throughput.js";
+import { unstorable } from "./scenarios/unstorable.js";
+import { visit } from "./scenarios/visit.js";
 import { deltas, upgrades } from "./scenarios/wire.js";
 import { worker } from "./scenarios/worker.js";
 
-/** @typedef {{ seconds: number, rounds: number, soak: number, trace?: string, only?: RegExp }} Options */
+/**
+ * @typedef {{ seconds: number, rounds: number, soak: number, settle: number, trace?: string, only?: RegExp }} Options
+ */
 /** @typedef {(options: Options) => Promise<import("./harness/report.js").Report>} Scenario */
 
 /** @type {Record<string, Scenario>} */
 const usual = { hits, "not-modified": notModified, http2, zipf, proxy, cold, upgrades, deltas, memory, lookups };
 /** @type {Record<string, Scenario>} */
-const scenarios = { ...usual, "hit-ratio": hitRatio, crawl, deploys, soak, worker };
+const extra = { visit, pages, misses, unstorable, rules, "hit-ratio": hitRatio, crawl, deploys, soak, worker };
+const scenarios = { ...usual, ...extra };
 const UNTIMED = ["deltas", "memory", "hit-ratio", "crawl", "deploys", "soak"];
 
 const USAGE = `usage: bench/run [SCENARIO...] [OPTION...]
 
 Scenarios, by default: ${Object.keys(usual).join(" ")}
-Only when named: hit-ratio crawl deploys soak worker
+Only when named: ${Object.keys(extra).join(" ")}
 
   --seconds N    the length of one measurement, in whole seconds (1)
   --rounds N     measurements of each server, interleaved; the median is reported (5)
   --soak N       the length of the soak, in seconds (120)
+  --settle N     for pages: stop waiting for background upgrades after this many seconds (180)
   --trace FILE   for hit-ratio: big-endian 32-bit keys, plain or .xz
   --only REGEX   measure only the servers or apps whose names match
   --publish      write the results into docs/, as well as target/bench/
@@ -53,6 +61,7 @@ function readArguments() {
         seconds: { type: "string", default: "1" },
         rounds: { type: "string", default: "5" },
         soak: { type: "string", default: "120" },
+        settle: { type: "string", default: "180" },
         trace: { type: "string" },
         only: { type: "string" },
         publish: { type: "boolean" },
@@ -60,10 +69,12 @@ function readArguments() {
         help: { type: "boolean" },
       },
     });
-    const [seconds, rounds, soak] = /** @type {const} */ (["seconds", "rounds", "soak"]).map((name) =>
+    const counts = /** @type {const} */ (["seconds", "rounds", "soak", "settle"]);
+    const [seconds, rounds, soak, settle] = counts.map((name) =>
       /^[1-9]\d{0,3}$/.test(values[name]) ? Number(values[name]) : refuse(`--${name} takes a number from 1 to 9999`),
     );
-    const options = { seconds, rounds, soak, trace: values.trace, only: values.only ? RegExp(values.only) : undefined };
+    const only = values.only ? RegExp(values.only) : undefined;
+    const options = { seconds, rounds, soak, settle, trace: values.trace, only };
     return { ...values, options, names: positionals.length > 0 ? positionals : Object.keys(usual) };
   } catch (error) {
     refuse(/** @type {Error} */ (error).message);

@@ -4,6 +4,7 @@ import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import path from "node:path";
 import { corpus, noise } from "../../tests/support/content.js";
+import { times } from "../../tests/support/waiting.js";
 
 /** @param {"old" | "new"} age */
 export function release(age) {
@@ -33,4 +34,14 @@ export function script(length, seed) {
 export function seededRandom() {
   let state = 1;
   return () => (state = (state * 48271) % 2147483647) / 2147483647;
+}
+
+/**
+ * Paths to ask for in turn, each about as often as the inverse of its rank.
+ * @param {string[]} ranked
+ */
+export function zipfDraws(ranked) {
+  const random = seededRandom();
+  // The logarithm of the rank is uniform.
+  return times(200_000, () => ranked[Math.floor((ranked.length + 1) ** random()) - 1]);
 }

@@ -10,7 +10,7 @@ import { folder, repository } from "../../tests/support/content.js";
 import { native } from "../../tests/support/native.js";
 import { Server } from "../../tests/support/server.js";
 import { until } from "../../tests/support/waiting.js";
-import { family, pin, SERVER_CORE } from "./processes.js";
+import { family, LOAD_CORE, pin, SERVER_CORE } from "./processes.js";
 
 /** @typedef {{ certFile: string, keyFile: string, ca: Buffer }} Tls */
 /** @typedef {Server & { pid: number }} Running */
@@ -48,27 +48,79 @@ export function hotpress(mode, source, settings) {
 
 /**
  * @param {string} dir
- * @param {{ precompressed?: boolean, sendfile?: boolean, tls?: Tls }} options
+ * @param {{ precompressed?: boolean, sendfile?: boolean, level?: number, tls?: Tls }} options `level` is for brotli
+ *   on the fly
  */
-export function nginx(dir, { precompressed = false, sendfile = false, tls }) {
-  const name = precompressed ? `nginx, .br files${sendfile ? ", sendfile" : ""}` : "nginx, brotli on the fly";
-  return program(name, precompressed, tls, (port, home) => {
+export function nginx(dir, { precompressed = false, sendfile = false, level, tls }) {
+  const name = precompressed ? `nginx, .br files${sendfile ? ", sendfile" : ""}` : onTheFly(level);
+  const directives = `
+    root ${dir};
+    ${sendfile ? "sendfile on; tcp_nopush on;" : "output_buffers 1 64k;"}
+    ${precompressed ? "brotli_static on;" : brotliFilter(level)}`;
+  const module = precompressed ? "static" : "filter";
+  return program(name, precompressed, tls, nginxCommand({ module, directives, tls }));
+}
+
+/**
+ * nginx as a proxy that keeps its connections to `origin`, and stores nothing.
+ * @param {string} origin
+ * @param {number} [level] of brotli; without one, bodies pass as they are
+ */
+export function nginxProxy(origin, level) {
+  const directives = `
+    upstream origin { server ${new URL(origin).host}; keepalive 128; keepalive_requests 100000000; }
+    proxy_http_version 1.1; proxy_set_header Connection ""; proxy_buffer_size 32k; proxy_buffers 8 32k;
+    ${level ? brotliFilter(level) : ""}`;
+  const location = "proxy_pass http://origin;";
+  const command = nginxCommand({ module: level ? "filter" : undefined, directives, location });
+  return program(level ? onTheFly(level) : "nginx", false, undefined, command);
+}
+
+/**
+ * Starts a fast origin on the load's core. It forbids storing, and gives each response its own `X-Serial`.
+ * @param {string} dir
+ */
+export function startUnstorableOrigin(dir) {
+  const directives = `
+    root ${dir}; sendfile on; tcp_nopush on; etag off; max_ranges 0;
+    add_header Cache-Control no-store; add_header X-Serial $connection-$connection_requests;`;
+  return program("the origin", false, undefined, nginxCommand({ directives }), LOAD_CORE).start();
+}
+
+const onTheFly = (/** @type {number | undefined} */ level) => `nginx, brotli ${level ? `${level} ` : ""}on the fly`;
+
+const brotliFilter = (/** @type {number | undefined} */ level) =>
+  `brotli on; brotli_types *; ${level ? `brotli_comp_level ${level};` : ""}`;
+
+/**
+ * @param {{ module?: "static" | "filter", directives: string, location?: string, tls?: Tls }} parts the brotli module
+ *   to load, and what goes into the blocks `http` and `location /`
+ * @returns {(port: number, home: string) => string[]}
+ */
+function nginxCommand({ module, directives, location, tls }) {
+  return (port, home) => {
     const temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map((use) => `${use}_temp_path ${home};`);
     const config = `
-      load_module /usr/lib/nginx/modules/ngx_http_brotli_${precompressed ? "static" : "filter"}_module.so;
+      ${module ? `load_module /usr/lib/nginx/modules/ngx_http_brotli_${module}_module.so;` : ""}
       ${asRoot ? "user root;" : ""} daemon off; pid ${home}/pid; worker_processes 1; worker_rlimit_nofile 20000;
       events { worker_connections 1024; }
       http {
-        types { text/css css; text/javascript js; }
+        types { text/css css; text/javascript js; text/html html; application/json json; }
         access_log off; keepalive_requests 100000000; open_file_cache max=20000; gzip_vary on; ${temporary.join(" ")}
-        ${sendfile ? "sendfile on; tcp_nopush on;" : "output_buffers 1 64k;"}
-        ${precompressed ? "brotli_static on;" : "brotli on; brotli_types *;"}
+        ${directives}
         ${tls ? `ssl_certificate ${tls.certFile}; ssl_certificate_key ${tls.keyFile}; ssl_protocols TLSv1.3;` : ""}
-        server { listen 127.0.0.1:${port} ${tls ? "ssl http2" : ""}; root ${dir}; }
+        server { listen 127.0.0.1:${port} ${tls ? "ssl http2" : ""}; ${location ? `location / { ${location} }` : ""} }
       }`;
     return ["nginx", "-e", "stderr", "-c", saved(home, config)];
-  });
+  };
 }
+
+/** @param {string} dir */
+export const fastWithBrFiles = (dir) => [
+  nginx(dir, { precompressed: true }),
+  nginx(dir, { precompressed: true, sendfile: true }),
+  h2o(dir),
+];
 
 /**
  * @param {string} dir
@@ -146,11 +198,11 @@ function saved(home, config) {
  * @param {(port: number, home: string) => string[]} command
  * @returns {Peer}
  */
-function program(name, precompressed, tls, command) {
+function program(name, precompressed, tls, command, core = SERVER_CORE) {
   async function start() {
     const [port, home] = [await freePort(), folder()];
     // Not detached: Linux would schedule a session of its own differently from the one that hotpress is in.
-    const child = spawn("taskset", ["--cpu-list", SERVER_CORE, ...command(port, home)], {
+    const child = spawn("taskset", ["--cpu-list", core, ...command(port, home)], {
       env: { PATH: process.env.PATH, HOME: home },
       stdio: ["ignore", "ignore", "pipe"],
     });

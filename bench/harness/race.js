@@ -10,8 +10,12 @@ import { median, mib, table, whole } from "./report.js";
 /** @typedef {(seconds: number) => Promise<import("./load.js").Run>} Load */
 /** @typedef {Peer & { laps: Lap[], resident: number }} Result */
 
+// Closing the connections of a load takes less CPU time than this.
+const IDLE_SECONDS = 0.025;
+
 export const rate = (/** @type {Lap} */ lap) => lap.requests / lap.seconds;
 export const perCpuSecond = (/** @type {Lap} */ lap) => lap.requests / lap.cpu;
+export const bytesEach = (/** @type {Lap} */ lap) => lap.bytes / lap.requests;
 
 /** @type {(result: Result, figure: (lap: Lap) => number) => number} */
 export const typical = (result, figure) => median(result.laps.map(figure));
@@ -19,14 +23,16 @@ export const typical = (result, figure) => median(result.laps.map(figure));
 /**
  * @param {Peer[]} peers
  * @param {import("../main.js").Options} options
- * @param {(server: Running) => Promise<Load>} prepare checks a server's answers, and says how to load it
+ * @param {(server: Running, peer: Peer) => Promise<Load>} prepare checks a server's answers, and says how to load it
  * @returns {Promise<Result[]>}
  */
 export async function race(peers, { seconds, rounds, only }, prepare) {
   const entrants = [];
   for (const peer of peers.filter(({ name }) => only?.test(name) ?? true)) {
     const server = await peer.start();
-    const load = await prepare(server).catch((cause) => Promise.reject(new Error(`${peer.name} is wrong`, { cause })));
+    const load = await prepare(server, peer).catch((cause) => {
+      throw new Error(`${peer.name} is wrong`, { cause });
+    });
     entrants.push({ ...peer, server, load, laps: /** @type {Lap[]} */ ([]) });
   }
   const letSleep = keepAwake();
@@ -53,6 +59,22 @@ export async function quiet(pid) {
 }
 
 /**
+ * Repeats a load until it leaves a server no work for the background, and says whether that came within `patience`.
+ * @param {number} pid
+ * @param {() => Promise<unknown>} load
+ * @param {number} [patience] in seconds
+ */
+export async function settle(pid, load, patience = 30) {
+  for (const deadline = performance.now() + 1000 * patience; performance.now() < deadline; ) {
+    await load();
+    const before = cpuSeconds(pid);
+    await quiet(pid);
+    if (cpuSeconds(pid) - before < IDLE_SECONDS) return true;
+  }
+  return false;
+}
+
+/**
  * @param {string} title
  * @param {Result[]} results
  */
@@ -64,7 +86,7 @@ export function standings(title, results) {
     whole(typical(result, rate)),
     whole(typical(result, perCpuSecond)),
     ...(timed ? [typical(result, (lap) => Number(lap.p99)).toFixed(1)] : []),
-    whole(typical(result, (lap) => lap.bytes / lap.requests)),
+    whole(typical(result, bytesEach)),
     mib(result.resident),
   ];
   return table(head, results.map(row));
@@ -77,7 +99,21 @@ export function standings(title, results) {
  * @param {(lap: Lap) => number} [figure]
  */
 export function lead(results, isRival, figure = rate) {
+  if (results[0]?.kind !== "hotpress") return NaN;
   const own = results[0].laps.map(figure);
   const ratios = results.filter(isRival).map(({ laps }) => median(laps.map((lap, round) => own[round] / figure(lap))));
   return ratios.length > 0 ? Math.min(...ratios) : NaN;
+}
+
+export const isPeer = (/** @type {Result} */ { kind }) => kind !== "hotpress";
+
+/**
+ * @param {string} title
+ * @param {Result[]} results
+ * @param {number} wanted
+ * @returns {import("./report.js").Target}
+ */
+export function overBestPeer(title, results, wanted) {
+  const own = results.find((result) => !isPeer(result))?.name ?? "hotpress";
+  return [`${title}: ${own} over the best peer, per CPU-second`, lead(results, isPeer, perCpuSecond), "≥", wanted];
 }

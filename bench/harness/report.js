@@ -4,7 +4,8 @@ import fs from "node:fs";
 import path from "node:path";
 import { MiB, repository } from "../../tests/support/content.js";
 
-/** @typedef {{ blocks: string[], chart?: string }} Report tables and paragraphs, and an SVG */
+/** @typedef {[what: string, measured: number, sense: "≥" | "≤", bound: number]} Target */
+/** @typedef {{ blocks: string[], targets?: Target[], chart?: string }} Report tables and paragraphs, and an SVG */
 
 export const whole = (/** @type {number} */ value) => Math.round(value).toLocaleString("en-US");
 export const mib = (/** @type {number} */ bytes) => (bytes / MiB).toFixed(1);
@@ -25,27 +26,35 @@ export function table(head, rows) {
   return [head, rule, ...rows].map((cells) => `| ${cells.join(" | ")} |`).join("\n");
 }
 
-/** @typedef {[what: string, measured: number, sense: "≥" | "≤", bound: number]} Target */
+const figure = (/** @type {number} */ value) =>
+  Math.abs(value) >= 100 ? whole(value) : String(Number(value.toFixed(3)));
 
-/** @param {Target[]} list */
-export function targets(list) {
-  const show = (/** @type {number} */ value) =>
-    Math.abs(value) >= 100 ? whole(value) : String(Number(value.toFixed(3)));
-  const rows = list.map(([what, measured, sense, bound]) => {
+/** @param {Target[]} targets */
+function verdicts(targets) {
+  const rows = targets.map(([what, measured, sense, bound]) => {
     const met = sense === "≥" ? measured >= bound : measured <= bound;
-    return [what, `${sense} ${show(bound)}`, show(measured), met ? "met" : "**missed**"];
+    const outcome = Number.isNaN(measured) ? ["", "not measured"] : [figure(measured), met ? "met" : "**missed**"];
+    return [what, `${sense} ${figure(bound)}`, ...outcome];
   });
   return table(["Target", "Wanted", "Measured", ""], rows);
 }
 
+/** @param {Target[]} targets */
+function measurements(targets) {
+  return table(["Result", "Measured"], targets.map(([what, measured]) => [what, figure(measured)]));
+}
+
 /**
- * Prints a report and saves it. Publishing replaces what stands between its markers in the docs.
+ * Prints a report and saves it. Publishing replaces what stands between its markers in the docs, which get
+ * what was measured but not what was wanted.
  * @param {string} name
  * @param {Report} report
  * @param {boolean} publish
  */
-export function record(name, { blocks, chart }, publish) {
-  const text = blocks.join("\n\n");
+export function record(name, { blocks, targets, chart }, publish) {
+  const endingWith = (/** @type {(targets: Target[]) => string} */ summary) =>
+    [...blocks, ...(targets ? [summary(targets)] : [])].join("\n\n");
+  const text = endingWith(verdicts);
   console.log(`\n## ${name}\n\n${text}`);
   const results = path.join(repository, "target/bench");
   fs.mkdirSync(results, { recursive: true });
@@ -57,6 +66,6 @@ export function record(name, { blocks, chart }, publish) {
   const [open, close] = [`<!-- ${name} -->`, `<!-- /${name} -->`];
   const [before, , after] = fs.readFileSync(page, "utf8").split(RegExp(`${open}|${close}`));
   if (after === undefined) throw new Error(`${page} has no ${open} and ${close}`);
-  fs.writeFileSync(page, `${before}${open}\n${text}\n${close}${after}`);
+  fs.writeFileSync(page, `${before}${open}\n${endingWith(measurements)}\n${close}${after}`);
   if (chart) fs.writeFileSync(path.join(repository, "docs/benchmarks.svg"), chart);
 }

@@ -5,7 +5,7 @@ import { assertServes, folder } from "../../tests/support/content.js";
 import { LARGE } from "../harness/assets.js";
 import { BROWSER, h2load } from "../harness/load.js";
 import { startPinned } from "../harness/peers.js";
-import { median, table, targets } from "../harness/report.js";
+import { median, table } from "../harness/report.js";
 
 const CROWD = 100;
 
@@ -20,7 +20,7 @@ export async function cold({ rounds }) {
   async function coldThenWarm(clients) {
     const server = await startPinned("serve", dir);
     const flags = ["--h1", `-c${clients}`, `-n${clients}`];
-    const time = async () => 1000 * (await h2load(`${server.url}/bundle.js`, BROWSER, flags)).seconds;
+    const time = async () => 1000 * (await h2load([`${server.url}/bundle.js`], BROWSER, flags)).seconds;
     const [cold, warm] = [await time(), await time()];
     assertServes(await server.get("/bundle.js", BROWSER), LARGE);
     assert.equal((await server.work()).compressions, 1);
@@ -38,6 +38,8 @@ export async function cold({ rounds }) {
     [`Transfer: ${CROWD} hits at once`, transfer.toFixed(1)],
     [`${CROWD} cold requests at once`, together.toFixed(1)],
   ];
-  const goal = targets([["Cold, over compression plus transfer", together / (compression + transfer), "≤", 1.5]]);
-  return { blocks: [table(["1.4 MB of JavaScript", "ms"], rows), goal] };
+  return {
+    blocks: [table(["1.4 MB of JavaScript", "ms"], rows)],
+    targets: [["Cold, over compression plus transfer", together / (compression + transfer), "≤", 1.5]],
+  };
 }

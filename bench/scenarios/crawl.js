@@ -7,7 +7,7 @@ import path from "node:path";
 import { CODINGS } from "../../tests/support/codings.js";
 import { native } from "../../tests/support/native.js";
 import { each, get } from "../harness/load.js";
-import { mib, table, targets, whole } from "../harness/report.js";
+import { mib, table, whole } from "../harness/report.js";
 import { peaks } from "./memory.js";
 
 /** @type {import("../main.js").Scenario} */
@@ -48,5 +48,5 @@ export async function crawl() {
     ["Most accounted, MiB", mib(accounted)],
     ["Peak RSS, MiB", mib(resident)],
   ];
-  return { blocks: [table(["The crawl", ""], rows), targets([["Wrong bodies", wrong, "≤", 0]])] };
+  return { blocks: [table(["The crawl", ""], rows)], targets: [["Wrong bodies", wrong, "≤", 0]] };
 }

@@ -5,7 +5,7 @@ import fs from "node:fs";
 import { folder } from "../../tests/support/content.js";
 import { times } from "../../tests/support/waiting.js";
 import { rustProgram } from "../harness/peers.js";
-import { median, table, targets, whole } from "../harness/report.js";
+import { median, table, whole } from "../harness/report.js";
 
 /** @typedef {import("../main.js").Scenario} Scenario */
 /** @typedef {import("../harness/report.js").Target} Target */
@@ -19,7 +19,7 @@ export async function hitRatio({ trace = "" }) {
   const rows = results.map(([entries, ...ratios]) => [whole(entries), ...ratios.map((r) => (100 * r).toFixed(1))]);
   /** @type {(result: number[]) => Target} */
   const gain = ([entries, lru, s3fifo]) => [`Points gained at ${whole(entries)}`, 100 * (s3fifo - lru), "≥", 3];
-  return { blocks: [table(["Entries", "`lru`, %", "`s3fifo`, %"], rows), targets(results.slice(0, 2).map(gain))] };
+  return { blocks: [table(["Entries", "`lru`, %", "`s3fifo`, %"], rows)], targets: results.slice(0, 2).map(gain) };
 }
 
 const CACHES = {
@@ -56,9 +56,10 @@ export async function lookups({ seconds, rounds }) {
     ...[growth(cache, 256), growth(cache, 4), scaling(cache)].map((ratio) => (ratio ? ratio.toFixed(2) : "")),
   ]);
   const head = ["A hit", "1,000 entries, ns", "1,000,000 over 1,000", "The same, on 4 keys", "Two threads over one"];
-  const goals = targets([
+  /** @type {Target[]} */
+  const targets = [
     ["Two threads over one, a site with `s3fifo`", scaling("site-s3fifo"), "≥", 1.7],
     ["Two threads over one, `memo::Cache` with `s3fifo`", scaling("memo-s3fifo"), "≥", 1.7],
-  ]);
-  return { blocks: [table(head, rows), goals] };
+  ];
+  return { blocks: [table(head, rows)], targets };
 }

@@ -6,7 +6,7 @@ import { native } from "../../tests/support/native.js";
 import { times } from "../../tests/support/waiting.js";
 import { LARGE, script } from "../harness/assets.js";
 import { each, get } from "../harness/load.js";
-import { mib, table, targets } from "../harness/report.js";
+import { mib, table } from "../harness/report.js";
 
 const BUDGET = 16 * MiB;
 
@@ -85,9 +85,10 @@ export async function memory({ only }) {
   }
   const rows = results.map(({ title, accounted, resident }) => [title, mib(accounted), mib(resident)]);
   const most = (/** @type {"accounted" | "resident"} */ figure) => Math.max(...results.map((row) => row[figure]));
-  const goals = targets([
+  /** @type {import("../harness/report.js").Target[]} */
+  const targets = [
     ["Accounted bytes, over the budget", most("accounted") / BUDGET, "≤", 1],
     ["Peak RSS beyond the budget, MiB", (most("resident") - BUDGET) / MiB, "≤", 64],
-  ]);
-  return { blocks: [table(["Load", "Most accounted, MiB", "Peak RSS, MiB"], rows), goals] };
+  ];
+  return { blocks: [table(["Load", "Most accounted, MiB", "Peak RSS, MiB"], rows)], targets };
 }

@@ -14,7 +14,7 @@ import { script, seededRandom } from "../harness/assets.js";
 import { get } from "../harness/load.js";
 import { listen } from "../harness/peers.js";
 import { residentBytes } from "../harness/processes.js";
-import { mib, table, targets, whole } from "../harness/report.js";
+import { mib, table, whole } from "../harness/report.js";
 
 /** @typedef {import("../../tests/support/native.js").NativeServer} NativeServer */
 
@@ -143,10 +143,11 @@ export async function soak({ soak: seconds }) {
     ["Files replaced", whole(count.rewrites)],
     ["Purges", whole(count.purges)],
   ];
-  const goals = targets([
+  /** @type {import("../harness/report.js").Target[]} */
+  const targets = [
     ["Wrong bodies", count.wrong, "≤", 0],
     ["Files served over a second after they were replaced", count.outdated, "≤", 0],
-  ]);
+  ];
   const head = ["After, s", "Bodies verified", "Site, MiB", "Proxy, MiB"];
-  return { blocks: [table(head, samples), table(["In all", ""], events), goals] };
+  return { blocks: [table(head, samples), table(["In all", ""], events)], targets };
 }

@@ -2,16 +2,27 @@
 
 import assert from "node:assert/strict";
 import http from "node:http";
-import zlib from "node:zlib";
-import { assertServes, folder, KiB } from "../../tests/support/content.js";
+import { assertServes, folder, KiB, MiB } from "../../tests/support/content.js";
 import { certificate } from "../../tests/support/tls.js";
 import { times } from "../../tests/support/waiting.js";
-import { cBrotli, MEDIUM, script, seededRandom, SMALL } from "../harness/assets.js";
+import { cBrotli, MEDIUM, script, SMALL, zipfDraws } from "../harness/assets.js";
 import { chart } from "../harness/chart.js";
-import { BROWSER, each, get, h2load, wrk } from "../harness/load.js";
-import { bareHyper, bareSocket, caddy, h2o, hotpress, listen, nginx, towerHttp, varnish } from "../harness/peers.js";
-import { lead, perCpuSecond, quiet, race, rate, standings, typical } from "../harness/race.js";
-import { table, targets } from "../harness/report.js";
+import { BROWSER, checkOverHttp2, each, get, h2load, wrk } from "../harness/load.js";
+import {
+  bareHyper,
+  bareSocket,
+  caddy,
+  fastWithBrFiles,
+  h2o,
+  hotpress,
+  listen,
+  nginx,
+  towerHttp,
+  varnish,
+} from "../harness/peers.js";
+import { lead, overBestPeer, perCpuSecond, quiet, race, rate, settle, standings, typical } from "../harness/race.js";
+import { table } from "../harness/report.js";
+import { keptSite } from "../harness/sites.js";
 
 /** @typedef {import("../main.js").Scenario} Scenario */
 /** @typedef {import("../harness/race.js").Result} Result */
@@ -38,13 +49,6 @@ const named = (/** @type {string} */ start) => (/** @type {Result} */ result) =>
 function folders({ path, content }) {
   return [folder({ [path]: content }), folder({ [path]: content, [`${path}.br`]: cBrotli(content) })];
 }
-
-/** @param {string} dir */
-const fastWithBrFiles = (dir) => [
-  nginx(dir, { precompressed: true }),
-  nginx(dir, { precompressed: true, sendfile: true }),
-  h2o(dir),
-];
 
 function startOrigin() {
   const origin = http.createServer((request, response) => {
@@ -116,7 +120,7 @@ export async function hits(options) {
   }
   const head = ["hotpress over, in sprints", ...ASSETS.flatMap(({ title }) => [title, "Per CPU-second"])];
   blocks.push(table(head, [...margins].map(([name, ratios]) => [name, ...ratios])));
-  return { blocks: [...blocks, targets(goals)], chart: chart("Compressed responses a second, on one core", panels) };
+  return { blocks, targets: goals, chart: chart("Compressed responses a second, on one core", panels) };
 }
 
 /** @type {Scenario} */
@@ -137,43 +141,42 @@ export async function notModified(options) {
 export async function http2(options) {
   const tls = certificate();
   const blocks = [];
+  /** @type {Target[]} */
+  const goals = [];
   for (const asset of ASSETS) {
     const [plain, built] = folders(asset);
     const peers = [hotpress("serve", plain, tls.settings), nginx(built, { precompressed: true, tls }), h2o(built, tls)];
     peers.push(caddy(built, { precompressed: true, tls }));
-    const results = await race(peers, options, async (server) => {
-      server.ca = tls.ca;
-      await warm(server, asset, BROWSER);
-      const flags = ["-c16", "-m10", "--tls13-ciphers=TLS_AES_128_GCM_SHA256"];
-      return (seconds) => h2load(server.url + asset.path, BROWSER, [...flags, `-D${seconds}`]);
+    const results = await race(peers, options, async ({ url, pid }) => {
+      const load = (/** @type {string} */ extent) => h2load([url + asset.path], BROWSER, ["-c16", "-m10", extent]);
+      assert.ok(await settle(pid, () => load("-n500")), "its background work does not end");
+      await checkOverHttp2(url, [asset], tls.ca);
+      return (seconds) => load(`-D${seconds}`);
     });
     blocks.push(standings(asset.title, results));
+    if (asset.content === SMALL) goals.push(overBestPeer(asset.title, results, 0.5));
   }
-  return { blocks };
+  return { blocks, targets: goals };
 }
 
 /** @type {Scenario} */
 export async function zipf(options) {
-  const count = 10_000;
-  const random = seededRandom();
-  const files = times(count, (rank) => ({ path: `/${rank}.js`, content: script(KiB + ((rank * 997) % 7168), rank) }));
-  const quickly = { params: { [zlib.constants.BROTLI_PARAM_QUALITY]: 5, [zlib.constants.BROTLI_PARAM_LGWIN]: 17 } };
-  const entries = files.flatMap(({ path, content }) => [
-    [path, content],
-    [`${path}.br`, zlib.brotliCompressSync(content, quickly)],
-  ]);
-  const dir = folder(Object.fromEntries(entries));
-  // The logarithm of the rank is uniform, so the chance of a rank is close to its inverse.
-  const paths = times(200_000, () => files[Math.floor((count + 1) ** random()) - 1].path);
+  const files = times(10_000, (rank) => ({ path: `/${rank}.js`, content: script(KiB + ((rank * 997) % 7168), rank) }));
+  const { built: dir } = await keptSite(files, { quality: 5, windowBits: 17 });
+  const paths = zipfDraws(files.map(({ path }) => path));
 
   const settings = { "cache-size": "128MiB", "max-best-size": 0 };
   const patient = { ...hotpress("serve", dir, { ...settings, recheck: "60s" }), name: "hotpress, --recheck 60s" };
   const peers = [hotpress("serve", dir, settings), patient, ...fastWithBrFiles(dir), caddy(dir, { precompressed: true })];
   const results = await race(peers, options, async (server) => {
-    await each(files, 8, async ({ path, content }) => assertServes(await get(server.url, path), content));
+    await each(files, 64, async ({ path, content }) => assertServes(await get(server.url, path), content));
     return (seconds) => wrk(server.url, paths, BROWSER, seconds);
   });
-  return { blocks: [standings("10,000 files", results)] };
+  const resident = results.find(({ name }) => name === "hotpress")?.resident ?? NaN;
+  return {
+    blocks: [standings("10,000 files", results)],
+    targets: [overBestPeer("10,000 files", results, 1), ["Memory of hotpress, MiB", resident / MiB, "≤", 48]],
+  };
 }
 
 /** @type {Scenario} */
@@ -188,5 +191,5 @@ export async function proxy(options) {
     blocks.push(standings(asset.title, results));
     goals.push([`${asset.title}: over Varnish`, lead(results, named("Varnish")), "≥", 1.5]);
   }
-  return { blocks: [...blocks, targets(goals)] };
+  return { blocks, targets: goals };
 }

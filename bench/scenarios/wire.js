@@ -11,7 +11,7 @@ import { BROWSER, wrk } from "../harness/load.js";
 import { startPinned } from "../harness/peers.js";
 import { cpuSeconds } from "../harness/processes.js";
 import { quiet } from "../harness/race.js";
-import { median, table, targets, whole } from "../harness/report.js";
+import { median, table, whole } from "../harness/report.js";
 
 /** @typedef {import("../main.js").Scenario} Scenario */
 /** @typedef {import("../../tests/support/native.js").NativeServer} NativeServer */
@@ -68,7 +68,7 @@ export async function upgrades({ seconds, rounds }) {
     goals.push([`p99 during upgrades over idle, ${connections} at once`, busy / idle, "≤", 2]);
   }
   const head = ["Connections", "p99 idle, ms", "p99 during upgrades, ms"];
-  return { blocks: [table(["The corpus", "Bytes"], rows), table(head, latencies), targets(goals)] };
+  return { blocks: [table(["The corpus", "Bytes"], rows), table(head, latencies)], targets: goals };
 }
 
 /**
@@ -133,7 +133,7 @@ export async function deltas() {
     ["First visit after the deploy", whole(first)],
     ["Once upgraded", whole(best)],
   ];
-  return { blocks: [table(["As dcb", "Bytes"], rows), targets([["Bytes from old to new", best, "≤", 120_000]])] };
+  return { blocks: [table(["As dcb", "Bytes"], rows)], targets: [["Bytes from old to new", best, "≤", 120_000]] };
 }
 
 /**
