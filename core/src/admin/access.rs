@@ -15,6 +15,7 @@ use crate::settings::AdminToken;
 pub(super) enum Access {
     /// Holds the token's hash, so that comparing takes no longer for a closer guess.
     Token(Digest),
+    /// There is no token, and the adapter lets in only clients on this machine.
     ThisMachine,
 }
 
@@ -23,6 +24,7 @@ impl Access {
         token.map_or(Self::ThisMachine, |token| Self::Token(Digest::of(token.as_bytes())))
     }
 
+    /// The 401 or 403 for a request that may not come in.
     pub(super) fn refusal(&self, request: &Parts) -> Option<Response<Body>> {
         match self {
             Self::Token(token) if bearer(request) == Some(*token) => None,
@@ -41,7 +43,8 @@ impl Access {
     }
 }
 
-/// Any web page can make the operator's browser send a POST, but not without these fields.
+/// Guards against cross-site request forgery: any web page can make the operator's browser send a
+/// POST, but the browser then adds one of these fields.
 pub(super) fn web_page_refusal(request: &Parts) -> Option<Response<Body>> {
     let from_page =
         request.headers.contains_key(ORIGIN) || request.headers.contains_key("sec-fetch-site");
@@ -53,7 +56,8 @@ fn bearer(request: &Parts) -> Option<Digest> {
     scheme.eq_ignore_ascii_case("bearer").then(|| Digest::of(token.trim().as_bytes()))
 }
 
-/// A site whose name has been pointed at this machine could otherwise read these pages as its own.
+/// Guards against DNS rebinding: a site that points its name at this machine could otherwise read
+/// these pages as its own.
 fn names_this_machine(request: &Parts) -> bool {
     Target::of(request, true).is_ok_and(|Target { host, .. }| {
         matches!(&*host, "" | "localhost")

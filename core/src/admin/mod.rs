@@ -112,11 +112,8 @@ impl Admin {
         let method = &request.method;
         match path {
             "/" => wrong_method(request).unwrap_or_else(|| {
-                document(
-                    method,
-                    "text/html; charset=utf-8",
-                    PAGE.replace("/* page.js */", PAGE_SCRIPT),
-                )
+                let page = PAGE.replace("/* page.js */", PAGE_SCRIPT);
+                document(method, "text/html; charset=utf-8", page)
             }),
             "/healthz" => wrong_method(request)
                 .unwrap_or_else(|| document(method, "text/plain", "ok\n".into())),
@@ -125,16 +122,13 @@ impl Admin {
             }),
             "/purge" if method != Method::POST => allowed_methods(method, "POST"),
             "/purge" => {
-                match self.access.refusal(request).or_else(|| access::web_page_refusal(request)) {
-                    Some(refusal) => refusal,
-                    None => {
-                        let (status, text) = self
-                            .purging
-                            .perform(request.uri.query().unwrap_or_default(), host)
-                            .await;
-                        plain(method, status, text)
-                    }
+                let refusal = self.access.refusal(request);
+                if let Some(refusal) = refusal.or_else(|| access::web_page_refusal(request)) {
+                    return refusal;
                 }
+                let query = request.uri.query().unwrap_or_default();
+                let (status, text) = self.purging.perform(query, host).await;
+                plain(method, status, text)
             }
             _ => plain(method, StatusCode::NOT_FOUND, "try /, /healthz, /stats or /purge"),
         }

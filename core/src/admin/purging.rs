@@ -23,7 +23,7 @@ pub(super) struct Purging {
     pub(super) engine: Engine,
     pub(super) announce: Option<Arc<Announce>>,
     pub(super) max_delay: Duration,
-    /// Each delayed purge holds a reference, which counts them.
+    /// Each delayed purge holds a clone, so the strong count tells how many are waiting.
     delayed: Arc<()>,
 }
 
@@ -37,18 +37,17 @@ impl Purging {
     pub(super) async fn perform(&self, query: &str, host: &Arc<dyn Host>) -> (StatusCode, String) {
         match self.parse(query) {
             Err(cause) => (StatusCode::BAD_REQUEST, cause),
-            Ok((purge, Duration::ZERO)) => self.now(purge, host).await,
+            Ok((purge, Duration::ZERO)) => self.purge_now(purge, host).await,
             Ok(_) if Arc::strong_count(&self.delayed) > MAX_DELAYED => {
                 (StatusCode::TOO_MANY_REQUESTS, format!("{MAX_DELAYED} purges are waiting already"))
             }
             Ok((purge, delay)) => {
-                let (purging, due) =
-                    (self.clone(), host.wait(Signal::new(pending()), host.now() + delay));
-                let later = Arc::clone(host);
+                let due = host.wait(Signal::new(pending()), host.now() + delay);
+                let (purging, own_host) = (self.clone(), Arc::clone(host));
                 host.spawn(Box::pin(async move {
                     due.await;
                     let asked = purge.to_string();
-                    let (_, outcome) = purging.now(purge, &later).await;
+                    let (_, outcome) = purging.purge_now(purge, &own_host).await;
                     tracing::info!("{asked}: {outcome}");
                 }));
                 (StatusCode::ACCEPTED, format!("will purge in {delay:?}"))
@@ -68,9 +67,10 @@ impl Purging {
         Ok((rest.join("&").parse::<Purge>().map_err(|error| error.to_string())?, delay))
     }
 
-    async fn now(&self, purge: Purge, host: &Arc<dyn Host>) -> (StatusCode, String) {
+    async fn purge_now(&self, purge: Purge, host: &Arc<dyn Host>) -> (StatusCode, String) {
         let count = self.engine.purge(&purge);
-        // First, or a replica could forget an old file and then find it in the store.
+        // Saved before it is announced, or a replica could drop a `keep-old` file and then load it
+        // from the store again.
         let saved = purge_log::save_purges(&EngineContext::new(&self.engine, host)).await;
         let told = match &self.announce {
             Some(announce) => Some(announce(purge).await),

@@ -13,7 +13,7 @@ use crate::model::items::{Item, View};
 use crate::model::key::Id;
 
 const TOP_ENTRIES: usize = 20;
-/// How many of the cache's items are searched for them, since loads wait meanwhile.
+/// How many cache items are searched for the largest entries. Loads wait during the search.
 const MAX_SEARCHED: usize = 100_000;
 
 struct Entry<'a> {

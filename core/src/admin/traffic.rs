@@ -57,6 +57,7 @@ pub struct Answered {
     pub count: u64,
 }
 
+/// The running counts, striped so that threads seldom wait for one another.
 #[derive(Default)]
 pub(super) struct Tally(Striped<Mutex<Counts>>);
 
@@ -87,7 +88,8 @@ impl Tally {
         counts.total_latency = counts.total_latency.saturating_add(elapsed);
     }
 
-    /// `late_refusals` are the responses that were not stored, though their heads do not say so.
+    /// `late_refusals` counts, by reason, the responses that proved unstorable only after their
+    /// heads had been sent.
     pub(super) fn snapshot(&self, late_refusals: [u64; NoCacheReason::ALL.len()]) -> Traffic {
         let mut all = Counts { not_stored: late_refusals, ..Counts::default() };
         for counts in self.0.iter().map(lock) {

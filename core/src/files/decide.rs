@@ -39,26 +39,22 @@ impl Shell {
     }
 }
 
+/// Chooses the file or the redirect that answers the path being resolved.
 pub(super) async fn decision(resolution: &Resolution) -> Result<Decision, Fault> {
-    let (site, Route { host, path, query, .. }) = (&resolution.site, &resolution.route);
+    let (site, Route { host, path, navigation, .. }) = (&resolution.site, &resolution.route);
     let own = lookup::find(site, host, path).await?;
-    // `about.html` is only a guess at what `/about/` means, so it yields to every rule but one that
-    // gives the page for all that is missing.
+    // `about.html` is only a guess at what `/about/` means, so every rule wins over it, except a
+    // catch-all that gives the 404 page.
     let is_guess = path.ends_with('/') && matches!(own, Some(Match::OtherSlash(_)));
-    let action = resolution.rules.redirects.in_force.find(
-        host,
-        path,
-        query.as_deref(),
-        own.is_some() && !is_guess,
-    );
-    let action = action.filter(|action| {
-        !is_guess
-            || !matches!(
+    let yields_to_guess = |action: &Action| {
+        is_guess
+            && matches!(
                 action,
                 Action::Rewrite { status: StatusCode::NOT_FOUND, catch_all: true, .. }
             )
-    });
-    let found = match (action, own) {
+    };
+    let action = resolution.redirect_rule(own.is_some() && !is_guess);
+    let found = match (action.filter(|action| !yields_to_guess(action)), own) {
         (Some(Action::Redirect { status, location, keep_query }), _) => {
             Some(Decision::Redirect(status, Destination::Rule { location, keep_query }))
         }
@@ -75,7 +71,7 @@ pub(super) async fn decision(resolution: &Resolution) -> Result<Decision, Fault>
             let destination = Destination::OtherSlash(path::encode(path));
             Some(Decision::Redirect(StatusCode::PERMANENT_REDIRECT, destination))
         }
-        (None, None) if wants_shell(resolution) => {
+        (None, None) if *navigation || resolution.shell() == Shell::Always => {
             let index = lookup::find_index(site, host, "").await?;
             index.map(|index| Decision::File(StatusCode::OK, index, Purpose::Shell))
         }
@@ -88,12 +84,4 @@ pub(super) async fn decision(resolution: &Resolution) -> Result<Decision, Fault>
         Some(page) => Decision::File(StatusCode::NOT_FOUND, page, Purpose::StandIn),
         None => Decision::NotFound,
     })
-}
-
-fn wants_shell(resolution: &Resolution) -> bool {
-    resolution.route.navigation || shell_for(resolution) == Shell::Always
-}
-
-pub(super) fn shell_for(resolution: &Resolution) -> Shell {
-    Shell::at(&resolution.route.path, &resolution.site.state.settings)
 }

@@ -1,32 +1,32 @@
-//! Noticing that a file of `keep-old` has left its folder, so that its time runs from then and not
-//! from the next request for it.
+//! Noticing that a file has left its folder, so that its `keep-old` period starts then, and not at
+//! the next request for it.
 
 use std::future::pending;
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 use std::time::Duration;
 
-use super::{SiteContext, SiteState, lookup};
+use super::{SiteContext, lock, lookup};
 use crate::engine::context::EngineContext;
 use crate::keep_old;
 
-/// The files are looked for ten times in a `keep-old`, within these bounds.
+/// The folder is checked ten times in each `keep-old` period, within these bounds.
 const MIN_INTERVAL: Duration = Duration::from_millis(100);
 const MAX_INTERVAL: Duration = Duration::from_secs(60);
 
-/// Starts the task that looks, unless the site has one. It ends with the site, or when no file is
-/// left to look for.
+/// Starts the background task that checks, unless the site has one. It ends when the site is
+/// dropped, or when no file is left to look for.
 pub(super) fn watch(site: &SiteContext) {
-    // The task holds the one strong reference, so the site also learns if its runtime drops it.
+    // Only the task holds a strong reference, so the count is zero once it ends or is dropped.
     let running = Arc::new(());
     {
-        let mut watcher = site.state.departure_watcher();
+        let mut watcher = lock(&site.state.departure_watcher);
         if watcher.strong_count() > 0 {
             return;
         }
         *watcher = Arc::downgrade(&running);
     }
     let interval = (site.ctx.engine.keep_old.duration / 10).clamp(MIN_INTERVAL, MAX_INTERVAL);
-    let state: Weak<SiteState> = Arc::downgrade(&site.state);
+    let state = Arc::downgrade(&site.state);
     let (host, files, nested) = (Arc::clone(&site.ctx.host), Arc::clone(&site.files), site.nested);
     site.ctx.host.spawn(Box::pin(async move {
         let _running = running;

@@ -18,14 +18,14 @@ use crate::reply::errors::plain;
 use crate::site::media::Charset;
 use crate::variants::transcode;
 
-/// How much of a file is tried, and how much of what that decodes to.
+/// How much of a file is decoded to confirm its coding, and how much output that may give.
 const SAMPLE: u64 = 128 << 10;
 const DECODED_SAMPLE: usize = 256 << 10;
 const ZSTD_MAGIC: [u8; 4] = [0x28, 0xb5, 0x2f, 0xfd];
 /// What a decoder holds besides a brotli window.
 const DECODER_BUFFERS: u64 = 256 << 10;
 /// How long a request waits for the memory to decode in.
-const PATIENCE: Duration = Duration::from_secs(10);
+const MEMORY_WAIT: Duration = Duration::from_secs(10);
 
 /// The coding that a file's bytes are in.
 #[derive(Clone, Copy)]
@@ -35,14 +35,14 @@ pub(super) struct FileCoding {
 }
 
 impl FileCoding {
-    pub(super) fn suits(self, request: &Parts) -> bool {
+    pub(super) fn is_accepted_by(self, request: &Parts) -> bool {
         Accepted::of(&request.headers).allows(self.coding)
     }
 
-    /// Checks the start of a file, or all of it if `whole`.
+    /// Checks that `sample` is in `coding`. It is the start of a file, or all of it if `whole`.
     fn confirm(coding: Coding, sample: &[u8], whole: bool) -> Option<Self> {
         let (mut decoder, mut decoded) = (Decoder::new(coding), Vec::new());
-        let holds = match coding {
+        let is_coded = match coding {
             Coding::Identity | Coding::Dcb => false,
             Coding::Zstd => sample.starts_with(&ZSTD_MAGIC),
             _ if decoder.decode(&mut &*sample, &mut decoded, DECODED_SAMPLE).is_err() => false,
@@ -54,7 +54,7 @@ impl FileCoding {
             (Coding::Brotli, [first, ..]) => brotli_window(*first),
             _ => 0,
         };
-        holds.then_some(Self { coding, decoder_memory: window + DECODER_BUFFERS })
+        is_coded.then_some(Self { coding, decoder_memory: window + DECODER_BUFFERS })
     }
 }
 
@@ -63,15 +63,15 @@ fn brotli_window(first: u8) -> u64 {
     1 << (17 + if first & 1 == 1 { first >> 1 & 7 } else { 0 })
 }
 
-/// The coding that `claimed` names, if the file is in it. Rules often claim one for plain
-/// files, since Cloudflare then compresses them and Netlify ignores it.
+/// The coding that `Content-Encoding` has `declared`, if the file really is in it. Rules often
+/// declare one for plain files, since Cloudflare then compresses them and Netlify ignores it.
 pub(super) async fn file_coding(
     site: &SiteContext,
     file: &SiteFile,
     facts: &FileFacts,
-    claimed: Option<&HeaderValue>,
+    declared: Option<&HeaderValue>,
 ) -> Result<Option<FileCoding>, Fault> {
-    let Some(coding) = claimed.and_then(|claimed| Coding::from_token(claimed.as_bytes())) else {
+    let Some(coding) = declared.and_then(|declared| Coding::from_token(declared.as_bytes())) else {
         return Ok(None);
     };
     if let Some((_, found)) = facts.coding.get().filter(|(tried, _)| *tried == coding) {
@@ -84,7 +84,7 @@ pub(super) async fn file_coding(
     Ok(found)
 }
 
-/// Undoes the file's coding in a response to a request [`for_whole`], as the client reads it.
+/// Decodes a response as the client reads it. The request must have been [`without_range`].
 pub(super) async fn decoded(
     site: &SiteContext,
     method: &Method,
@@ -92,7 +92,7 @@ pub(super) async fn decoded(
     FileCoding { coding, decoder_memory }: FileCoding,
 ) -> Result<Response<Body>, Fault> {
     if !response.headers().contains_key(CONTENT_ENCODING) {
-        // A 304 names the decoded bytes as their 200 did.
+        // A 304 must carry the weak tag that the decoded 200 had.
         if let Some(weak) = response.headers().get(ETAG).map(etag::weaken) {
             response.headers_mut().insert(ETAG, weak);
         }
@@ -101,8 +101,8 @@ pub(super) async fn decoded(
         let cause = format_args!("the file is stored as {}; accept that", coding.token());
         return Ok(plain(method, StatusCode::NOT_ACCEPTABLE, cause));
     }
-    let (coders, host) = (&site.ctx.engine.encoders, &*site.ctx.host);
-    let memory = coders.reserve(decoder_memory, host, host.now() + PATIENCE).await;
+    let (encoders, host) = (&site.ctx.engine.encoders, &*site.ctx.host);
+    let memory = encoders.reserve(decoder_memory, host, host.now() + MEMORY_WAIT).await;
     let memory = memory.ok_or(Fault::NoMemory)?;
     let mut response = transcode::decode(&site.ctx, response, coding);
     response.headers_mut().remove(ACCEPT_RANGES);
@@ -114,7 +114,7 @@ pub(super) async fn decoded(
 }
 
 /// The request without its range, since decoding has to begin at the first byte.
-pub(super) fn for_whole(request: &Parts) -> Parts {
+pub(super) fn without_range(request: &Parts) -> Parts {
     let mut request = request.clone();
     request.headers.remove(RANGE);
     request.headers.remove(IF_RANGE);

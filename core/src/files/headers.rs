@@ -32,9 +32,9 @@ const OTHER_LIFETIMES: [&str; 5] = [
 
 /// Where the user's header rules for one path come from.
 pub(super) enum HeaderSource<'a> {
-    /// `alias` is the path of a folder's page without its slash.
+    /// Our own reading of `_headers`. For a folder's index, `alias` is `path` without its slash.
     Rules { rules: &'a HeaderRules, host: &'a str, path: &'a str, alias: Option<&'a str> },
-    /// The fields that the platform has set by them.
+    /// The fields that a hosting platform has set, by applying `_headers` itself.
     Platform(HeaderMap),
 }
 
@@ -65,6 +65,7 @@ pub(super) fn for_plain_text() -> HeaderMap {
     headers
 }
 
+/// A file's fields before the user's rules are applied.
 pub(super) fn for_file(
     settings: &Settings,
     status: StatusCode,
@@ -93,12 +94,12 @@ pub(super) fn for_file(
     headers
 }
 
-/// Applies the user's rules. Where a file has several names, a later one's rules set just the
-/// fields that the earlier ones left alone.
-pub(super) fn with_rules(defaults: &HeaderMap, added: &[HeaderSource<'_>]) -> HeaderMap {
+/// Applies the user's rules for each path that names a file. Where they set the same field, the
+/// earliest of `sources` wins.
+pub(super) fn with_rules(defaults: &HeaderMap, sources: &[HeaderSource<'_>]) -> HeaderMap {
     let mut headers = defaults.clone();
-    for rules in added.iter().rev() {
-        let ruled = rules.applied_to(defaults.clone());
+    for source in sources.iter().rev() {
+        let ruled = source.applied_to(defaults.clone());
         let changed = |name: &&HeaderName| ruled.get_all(*name) != defaults.get_all(*name);
         for name in ruled.keys().chain(defaults.keys()).filter(changed) {
             copy_field(name, &ruled, &mut headers);
@@ -107,8 +108,8 @@ pub(super) fn with_rules(defaults: &HeaderMap, added: &[HeaderSource<'_>]) -> He
     headers
 }
 
-/// The headers of a response that is sent in place of what was asked for. The rules for the path
-/// asked for still guard it, but its type and lifetime can be only those that it has as its `own`.
+/// The fields of a stand-in, such as an error page. It takes those of the path `asked` for, so that
+/// security headers still apply, but never a type or a lifetime other than its `own`.
 pub(super) fn for_stand_in(mut asked: HeaderMap, own: &HeaderMap) -> HeaderMap {
     for name in &BODY_FIELDS {
         copy_field(name, own, &mut asked);

@@ -39,13 +39,13 @@ impl SiteFile {
             .then(|| FilePath { root: root.clone(), relative: format!("{relative}{suffix}") })
     }
 
-    /// The path of its folder, if it is that folder's page.
+    /// The path of its folder, if it is that folder's index.
     pub(super) fn folder_path(&self) -> Option<&str> {
         let folder = INDEXES.iter().find_map(|index| self.url_path.strip_suffix(index));
         folder.filter(|folder| folder.ends_with('/'))
     }
 
-    /// Names this version of the file, in every process. `label` keeps different uses apart.
+    /// Identifies this version of the file, alike in every process. Each use has its own `label`.
     pub(super) fn version_digest(&self, label: &str) -> Digest {
         let root = match &self.path.root {
             Root::Folder => "",
@@ -62,7 +62,7 @@ impl SiteFile {
 
 pub(super) enum Match {
     File(SiteFile),
-    /// The page of the same path with its trailing slash added or taken away.
+    /// The file that the path would mean with its trailing slash added or taken away.
     OtherSlash(SiteFile),
 }
 
@@ -95,7 +95,7 @@ pub(super) async fn find(
     Ok(find_index(site, host, url_path).await?.map(Match::OtherSlash))
 }
 
-/// The page of a `folder`, which is given without its trailing slash.
+/// The index of a `folder`, which is given without its trailing slash.
 pub(super) async fn find_index(
     site: &SiteContext,
     host: &str,
@@ -150,7 +150,7 @@ pub(super) async fn find_public(
 }
 
 pub(super) async fn stat(site: &SiteContext, path: &FilePath) -> Result<Option<FileInfo>, Fault> {
-    // With no host name there is no folder, and the parent of them all is not a site.
+    // An empty host name would mean the folder that holds every host's, which must not be served.
     if matches!(&path.root, Root::Host(name) if name.is_empty()) {
         return Ok(None);
     }
@@ -170,6 +170,7 @@ pub(super) fn locate(site: &SiteContext, host: &str, url_path: &str) -> FilePath
     FilePath { root, relative: rest.trim_start_matches('/').to_owned() }
 }
 
+/// The folder that holds the files and rules for `host`.
 pub(super) fn root(site: &SiteContext, host: &str) -> Root {
     if site.state.settings.hosts { Root::Host(host.into()) } else { Root::Folder }
 }

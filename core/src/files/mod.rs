@@ -3,8 +3,9 @@
 //! [`Site::hit`] reads a request into a [`Route`], finds that path's [`ResolvedPath`] in the cache,
 //! and hands it to [`hit::answer`]. Any other request gets a [`SiteContext`] and goes to [`serve`].
 //! There a [`Resolution`](resolve::Resolution) makes the `ResolvedPath`: it takes the site's
-//! [`rules`], has [`decide`] choose a file or a redirect with the help of [`lookup`], has [`read`]
-//! hash the file, and gives it its [`headers`].
+//! [`Rules`], has [`decide`] choose a file or a redirect with the help of [`lookup`], has [`read`]
+//! hash the file, and gives it its [`headers`]. All reading goes through the adapter's [`Files`]. A
+//! file too large for memory is streamed, or sent compressed by [`large`].
 
 mod decide;
 mod departures;
@@ -60,11 +61,12 @@ pub struct Site {
 
 struct SiteState {
     engine: Engine,
+    /// Tells this site's cache keys from those of other sites and proxies.
     serial: u64,
     settings: Settings,
-    /// Raised to outdate every check made so far.
+    /// Raised by [`Site::recheck`], which outdates every earlier [`CheckTime`].
     generation: AtomicU64,
-    /// Whether the latest rules tell hosts apart, so that entries are filed by host.
+    /// Whether the latest rules depend on the host, which must then be part of each cache key.
     rules_read_host: AtomicBool,
     /// By host folder. Kept out of the cache, since a bad edit must not lose them to eviction.
     last_good_rules: Mutex<HashMap<Arc<str>, Arc<Rules>>>,
@@ -85,7 +87,7 @@ impl RoutePrefix {
     }
 }
 
-/// A site, with the host and the files that one request has brought.
+/// A site, with the [`Host`] and the [`Files`] that the adapter passed in for one request.
 #[derive(Clone)]
 struct SiteContext {
     state: Arc<SiteState>,
@@ -216,7 +218,7 @@ impl Site {
         let page = format!("{page}{index}");
         let routes: Vec<String> = routes.into_iter().map(Into::into).collect();
         let link = push::link_header(&page, &routes);
-        let mut links = self.state.preload_links.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut links = lock(&self.state.preload_links);
         match link {
             Some(link) => links.insert(page, link),
             None if routes.is_empty() => links.remove(&page),
@@ -242,20 +244,20 @@ impl Site {
 }
 
 impl SiteState {
-    fn departure_watcher(&self) -> MutexGuard<'_, Weak<()>> {
-        self.departure_watcher.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     fn check_at(&self, at: Timestamp) -> CheckTime {
         CheckTime { at, generation: self.generation.load(Relaxed) }
     }
 }
 
 impl SiteContext {
-    /// The stamp for a look at the files that starts now.
+    /// The time to record for a check of the files that starts now.
     fn now(&self) -> CheckTime {
         self.state.check_at(self.ctx.host.now())
     }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl fmt::Debug for Site {

@@ -10,8 +10,9 @@ use http::{Response, StatusCode};
 
 use super::resolve::Resolution;
 use super::resolved::{FileResponse, ResolvedPath};
+use super::route::Route;
 use super::source::{FileInfo, FilePath, Files, Root};
-use super::{SiteContext, departures, lookup, read};
+use super::{SiteContext, departures, lookup};
 use crate::body::Body;
 use crate::keep_old::{self, is_keepable};
 use crate::model::content::{Digest, Variant};
@@ -20,33 +21,30 @@ use crate::model::items::Loaded;
 use crate::model::key::Address;
 use crate::site::rules::Action;
 use crate::time::Timestamp;
-use crate::variants::BodySource;
 
-/// As [`Resolution::resolve`], with old files in place of what stands in for missing ones.
+/// As [`Resolution::resolve`], but notes each immutable file that it finds, and prefers an old file
+/// to a 404 or another stand-in.
 pub(super) async fn resolve(resolution: Resolution) -> Result<Loaded<ResolvedPath>, Fault> {
-    let ctx = &resolution.site.ctx;
+    let Resolution { site, route, .. } = &resolution;
+    let ctx = &site.ctx;
     // The routes of an app have no extension, and should not each cost a read of the store.
-    let has_extension =
-        resolution.route.path.rsplit('/').next().is_some_and(|name| name.contains('.'));
+    let has_extension = route.path.rsplit('/').next().is_some_and(|name| name.contains('.'));
     if !ctx.engine.keep_old.is_on() || !has_extension {
         return resolution.resolve().await;
     }
     let seen = ctx.engine.keep_old.sighting(ctx.host.now());
-    let (resolved, address) = (resolution.resolve().await?, kept_address(&resolution));
+    let (resolved, address) = (resolution.resolve().await?, kept_address(site, route));
     let Some(served) = resolved.item.served() else { return Ok(resolved) };
-    if !is_own_file(&resolution, served) {
+    if !is_own_file(route, served) {
         return Ok(Box::pin(old_file_at(resolution, &address)).await?.unwrap_or(resolved));
     }
-    match served.entry.payload.content().filter(|_| is_keepable(&served.entry)) {
-        Some(content) => {
-            let source =
-                served.file.as_ref().map(|(file, _)| read::reloader(&resolution.site, file));
-            let body_source =
-                BodySource { content, at_hand: resolved.body.clone(), reload: source };
+    match served.body_source(site, resolved.body.clone()).filter(|_| is_keepable(&served.entry)) {
+        Some(body_source) => {
             keep_old::note(ctx, &address, &served.entry, seen, body_source);
-            // A platform that applies the rules itself replaces the process with its files.
+            // No `inputs` means a hosting platform, whose files never change under a running
+            // process.
             if served.inputs.is_some() {
-                departures::watch(&resolution.site);
+                departures::watch(site);
             }
         }
         None => keep_old::withdraw(ctx, &address),
@@ -54,18 +52,14 @@ pub(super) async fn resolve(resolution: Resolution) -> Result<Loaded<ResolvedPat
     Ok(resolved)
 }
 
+/// Resolves the path again with its old file put back, if one is kept and may still be served.
 async fn old_file_at(
     resolution: Resolution,
     address: &Address,
 ) -> Result<Option<Loaded<ResolvedPath>>, Fault> {
-    let (host, url_path) = (&*resolution.route.host, &*resolution.route.path);
-    // A rule for all that is missing says nothing of this file. Any other is meant for it.
-    match resolution.rules.redirects.in_force.find(
-        host,
-        url_path,
-        resolution.route.query.as_deref(),
-        false,
-    ) {
+    let Resolution { site, route, .. } = &resolution;
+    // A catch-all rewrite is not about this file. Any other rule that matches is, and wins.
+    match resolution.redirect_rule(false) {
         None => {}
         Some(Action::Rewrite {
             status: StatusCode::OK | StatusCode::NOT_FOUND,
@@ -74,18 +68,18 @@ async fn old_file_at(
         }) => {}
         Some(_) => return Ok(None),
     }
-    let Some(old) = keep_old::old_file(&resolution.site.ctx, address).await else {
+    let Some(old) = keep_old::old_file(&site.ctx, address).await else {
         return Ok(None);
     };
     let files = Arc::new(WithOldFile {
-        files: Arc::clone(&resolution.site.files),
-        path: lookup::locate(&resolution.site, host, url_path),
+        files: Arc::clone(&site.files),
+        path: lookup::locate(site, &route.host, &route.path),
         body: Arc::clone(&old.body),
     });
     let restored = Resolution { site: SiteContext { files, ..resolution.site }, ..resolution };
     let mut resolved = restored.resolve().await?;
     let is_served = resolved.item.served().is_some_and(|served| {
-        is_own_file(&restored, served)
+        is_own_file(&restored.route, served)
             && is_keepable(&served.entry)
             && served.entry.payload.content() == Some(old.body.content)
     });
@@ -97,22 +91,22 @@ async fn old_file_at(
     Ok(Some(Loaded { body: Some(old.body), ..resolved }))
 }
 
-fn is_own_file(resolution: &Resolution, served: &FileResponse) -> bool {
-    served.file.as_ref().is_some_and(|(file, _)| file.url_path == resolution.route.path)
+/// Whether the file that is served is the one at the very path asked for.
+fn is_own_file(route: &Route<'_>, served: &FileResponse) -> bool {
+    served.file.as_ref().is_some_and(|(file, _)| file.url_path == route.path)
 }
 
-/// A file of one mount is not an old file of whatever is at its route later.
-fn kept_address(resolution: &Resolution) -> Address {
-    let selector =
-        match lookup::locate(&resolution.site, &resolution.route.host, &resolution.route.path).root
-        {
-            Root::Mount(target) => Some(Digest::of(target.as_bytes())),
-            Root::Folder | Root::Host(_) => None,
-        };
-    Address { selector, ..resolution.route.address(&resolution.site.state, false) }.owned()
+/// Where the file's record is kept. It includes the mount, so that the file is not served once its
+/// route leads elsewhere.
+fn kept_address(site: &SiteContext, route: &Route<'_>) -> Address {
+    let selector = match lookup::locate(site, &route.host, &route.path).root {
+        Root::Mount(target) => Some(Digest::of(target.as_bytes())),
+        Root::Folder | Root::Host(_) => None,
+    };
+    Address { selector, ..route.address(&site.state, false) }.owned()
 }
 
-/// A site's files, and one more.
+/// A site's files, with one old file put back among them.
 struct WithOldFile {
     files: Arc<dyn Files>,
     path: FilePath,

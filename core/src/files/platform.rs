@@ -1,4 +1,5 @@
-//! Reading a user's rules off the responses of a platform that applies them itself.
+//! A hosting platform such as Cloudflare applies `_headers` and `_redirects` itself, and hides
+//! those files. This infers the rules for a path from the platform's own response to it.
 
 use http::header::{CACHE_CONTROL, CONTENT_ENCODING, CONTENT_TYPE, LOCATION};
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
@@ -9,7 +10,7 @@ use crate::model::fault::Fault;
 use crate::site::rules::settle_joined_cache_control;
 use crate::site::{media, path};
 
-/// What a platform says of its own response, as opposed to what its user's rules added.
+/// Fields that the platform sets itself, and that so tell nothing of the user's rules.
 const OWN_FIELDS: [&str; 13] = [
     "accept-ranges",
     "age",
@@ -34,7 +35,7 @@ pub(super) struct PlatformRules {
     pub(super) fields: HeaderMap,
 }
 
-/// `None` where the rule files are ours to read.
+/// The platform's rules for `path`. `None` if there is no platform, and we read the rule files.
 pub(super) async fn rules_at(
     site: &SiteContext,
     path: &str,
@@ -61,15 +62,16 @@ pub(super) async fn rules_at(
 }
 
 impl PlatformRules {
-    /// Adds the rules for another name of the same page. The platform joins the values of all rules
-    /// that match, so a value that holds ours has had more of them.
+    /// Adds the fields for another path of the same file. The platform joins the values of all
+    /// rules that match, so a value that contains the present one comes from more rules, and
+    /// replaces it.
     pub(super) fn add_alias(&mut self, alias: &HeaderMap) {
-        let holds = |more: &HeaderValue, less: &HeaderValue| {
+        let contains = |more: &HeaderValue, less: &HeaderValue| {
             more.to_str().is_ok_and(|more| less.to_str().is_ok_and(|less| more.contains(less)))
         };
         let added = alias
             .iter()
-            .filter(|(name, value)| self.fields.get(*name).is_none_or(|own| holds(value, own)));
+            .filter(|(name, value)| self.fields.get(*name).is_none_or(|own| contains(value, own)));
         let added: HeaderMap = added.map(|(name, value)| (name.clone(), value.clone())).collect();
         self.fields.extend(added);
     }
@@ -87,7 +89,7 @@ fn from_rules(path: &str, name: &HeaderName, value: &HeaderValue) -> Option<Head
         return Some(value.clone());
     }
     let last = text.rsplit(',').next()?.trim();
-    // The platform labels all text UTF-8 unread, so our own type is better than its guess.
+    // The platform calls all text UTF-8 without reading it, so our own type is the better one.
     let bare =
         if last.starts_with("text/") { last.strip_suffix("; charset=utf-8") } else { Some(last) };
     let is_guess =

@@ -15,6 +15,7 @@ const PRELOADED_CODINGS: [Coding; 2] = [Coding::Brotli, Coding::Gzip];
 /// More than the keys, headers and bookkeeping of one file take.
 const PRELOAD_OVERHEAD: u64 = 8 * 1024;
 
+/// Loads and compresses one file. It breaks if the cache has no room left for that.
 pub(super) async fn load(site: &SiteContext, route: &Route<'_>) -> Result<ControlFlow<()>, Fault> {
     let engine = &site.ctx.engine;
     let file = lookup::find_public(site, &route.host, route.path.to_string()).await?;
@@ -32,7 +33,7 @@ pub(super) async fn load(site: &SiteContext, route: &Route<'_>) -> Result<Contro
         PRELOADED_CODINGS.into_iter().filter(|coding| served.entry.codings.contains(coding));
     for coding in codings {
         // A compressed form is smaller than its source, so room for that is enough.
-        let Some(body_source) = serve::body_source(site, served, &resolved).filter(|_| fits())
+        let Some(body_source) = served.body_source(site, resolved.body.clone()).filter(|_| fits())
         else {
             return Ok(ControlFlow::Break(()));
         };

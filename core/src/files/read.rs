@@ -1,4 +1,5 @@
-//! Reading a file once, whole and untorn, however many paths and requests want it.
+//! Reading a file once, however many paths and requests want it, and failing if it changes
+//! meanwhile.
 
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
@@ -21,6 +22,7 @@ use crate::model::items::{Item, Loaded, insert};
 use crate::model::key::{ALLOCATION, Id, Key};
 use crate::precompressed::Precompressed;
 use crate::site::media::{self, Charset};
+use crate::site::rules::MAX_FILE_SIZE;
 use crate::variants::Reload;
 
 /// How much of a streamed text file is read to tell its character set.
@@ -31,7 +33,7 @@ pub(super) struct FileFacts {
     /// `None` for a file that is streamed, and so never hashed.
     pub(super) content: Option<Content>,
     pub(super) charset: Charset,
-    /// The first coding that it was said to be stored in, and whether it is.
+    /// The first coding that a `Content-Encoding` declared for it, and the result of checking that.
     pub(super) coding: OnceLock<(Coding, Option<FileCoding>)>,
     /// Whether these facts hold for as long as the file's version does.
     pub(super) lasting: bool,
@@ -43,6 +45,7 @@ impl Item for FileFacts {
     }
 }
 
+/// Reads a file again when the cache has evicted its body.
 struct SourceFile {
     site: SiteContext,
     file: SiteFile,
@@ -65,6 +68,7 @@ impl Reload for SourceFile {
     }
 }
 
+/// The facts of this version of `file`, from the cache or from a read that all requests share.
 pub(super) async fn facts(
     site: &SiteContext,
     file: &SiteFile,
@@ -73,7 +77,7 @@ pub(super) async fn facts(
     let label = if matches!(file.path.root, Root::Mount(_)) { "mount" } else { "" };
     let version = Some(file.version_digest(label));
     let key = Key::new(Id::Folder { owner: site.state.serial, host: "".into(), file: version });
-    let work = || learn(site.clone(), file.clone(), key.clone());
+    let work = || gather_facts(site.clone(), file.clone(), key.clone());
     flight::share(&site.ctx, &key, |_| true, work).await
 }
 
@@ -81,7 +85,7 @@ pub(super) fn reloader(site: &SiteContext, file: &SiteFile) -> Arc<dyn Reload> {
     Arc::new(SourceFile { site: site.clone(), file: file.clone() })
 }
 
-async fn learn(
+async fn gather_facts(
     site: SiteContext,
     file: SiteFile,
     key: Key<FileFacts>,
@@ -121,6 +125,21 @@ async fn sample_charset(site: &SiteContext, file: &SiteFile) -> Result<Charset, 
     }
     let sample = (file.info.len > CHARSET_SAMPLE).then_some(0..CHARSET_SAMPLE);
     Ok(Charset::of_prefix(&bytes(site, &file.path, &file.info, sample).await?))
+}
+
+/// Reads a rule file or a `.push` file. The inner error is one that its author must mend.
+pub(super) async fn config_file(
+    site: &SiteContext,
+    path: &FilePath,
+    info: &FileInfo,
+) -> Result<Result<Vec<u8>, String>, Fault> {
+    if info.len > MAX_FILE_SIZE {
+        return Ok(Err(format!("the file is larger than {MAX_FILE_SIZE} bytes")));
+    }
+    match bytes(site, path, info, None).await {
+        Err(fault @ Fault::Forbidden(_)) => Ok(Err(fault.to_string())),
+        text => text.map(Ok),
+    }
 }
 
 /// Reads into memory. The caller has checked the size.

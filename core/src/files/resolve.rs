@@ -1,12 +1,11 @@
-//! Making the entry for a path, from what has been decided to answer it.
+//! Making a path's [`ResolvedPath`]: its status, its header fields and the identity of its body.
 
-use std::sync::{Arc, PoisonError};
+use std::sync::Arc;
 
 use bytes::Bytes;
 use http::header::{CONTENT_ENCODING, CONTENT_TYPE, LINK};
 use http::{HeaderMap, HeaderValue, StatusCode};
 
-use super::SiteContext;
 use super::decide::{self, Decision, Shell};
 use super::encoded::{self, FileCoding};
 use super::headers::{self, HeaderSource};
@@ -18,6 +17,7 @@ use super::resolved::{
 };
 use super::route::Route;
 use super::rules::Rules;
+use super::{SiteContext, lock};
 use crate::http::cache_control::Directives;
 use crate::http::fields;
 use crate::model::content::Variant;
@@ -25,7 +25,7 @@ use crate::model::family::{Family, ServedAt};
 use crate::model::fault::Fault;
 use crate::model::items::Loaded;
 use crate::model::representation::{Payload, Representation, has_type_worth_trying};
-use crate::site::rules::MAX_FILE_SIZE;
+use crate::site::rules::Action;
 use crate::site::{media, path, push};
 use crate::variants::dictionaries;
 
@@ -36,7 +36,7 @@ pub(super) struct Resolution {
     pub(super) site: SiteContext,
     pub(super) route: Route<'static>,
     pub(super) rules: Arc<Rules>,
-    /// The outdated entry, which spares reading what has not changed.
+    /// What the path resolved to last time, which spares reading what has not changed.
     pub(super) before: Option<Arc<ResolvedPath>>,
 }
 
@@ -47,10 +47,10 @@ impl Resolution {
             Some((status, to)) => Decision::Redirect(status, to),
             None => decide::decision(self).await?,
         };
-        let asked = self.added(&self.route.path, platform).await?;
+        let asked = self.header_source(&self.route.path, platform).await?;
         let (answer, body) = match decision {
             Decision::File(status, file, purpose) => {
-                self.serve(status, file, purpose, asked).await?
+                self.file_response(status, file, purpose, asked).await?
             }
             Decision::Redirect(status, to) => (self.redirect(status, to, &asked), None),
             Decision::NotFound => {
@@ -59,15 +59,27 @@ impl Resolution {
             }
         };
         let reads_query = self.rules.redirects.in_force.reads_query(&self.route.path);
-        // As old as its rules, or the two delays would add up.
+        // It expires with its rules, or a change to them could take two `recheck` intervals to
+        // show.
         let (checked, rules) = (self.rules.checked, self.rules.editions());
         Ok(Loaded { item: Arc::new(ResolvedPath { checked, rules, reads_query, answer }), body })
+    }
+
+    /// What `_redirects` says of the request. Only a forced rule applies where a file exists.
+    pub(super) fn redirect_rule(&self, file_exists: bool) -> Option<Action> {
+        let Route { host, path, query, .. } = &self.route;
+        self.rules.redirects.in_force.find(host, path, query.as_deref(), file_exists)
+    }
+
+    pub(super) fn shell(&self) -> Shell {
+        Shell::at(&self.route.path, &self.site.state.settings)
     }
 
     fn redirect(&self, status: StatusCode, to: Destination, asked: &HeaderSource<'_>) -> Answer {
         let mut headers = asked.applied_to(headers::uncached());
         headers.remove(CONTENT_ENCODING);
-        // A rule such as `/* / 302` sends a missing script to a page.
+        // A rule such as `/* / 302` sends a missing script to a page. Caches must not keep that,
+        // since the script may be there after the next deploy.
         if let Destination::Rule { location, .. } = &to
             && media::is_asset(&self.route.path)
             && !location.split(['?', '#']).next().is_some_and(media::is_asset)
@@ -98,32 +110,32 @@ impl Resolution {
         if status != StatusCode::OK || media::is_asset(&self.route.path) {
             headers::withhold_lifetime(headers);
         }
-        if decide::shell_for(self) == Shell::ForNavigation {
+        if self.shell() == Shell::ForNavigation {
             fields::add_vary(headers, "Sec-Fetch-Dest");
         }
     }
 
-    async fn serve(
+    async fn file_response(
         &self,
         status: StatusCode,
         file: SiteFile,
         purpose: Purpose,
         asked: HeaderSource<'_>,
     ) -> Result<(Answer, Option<Arc<Variant>>), Fault> {
-        let known = self.unchanged(&file);
+        let known = self.unchanged_facts(&file);
         let is_unchanged = known.is_some();
         let Loaded { item: facts, body } = match known {
             Some(item) => Loaded { item, body: None },
             None => read::facts(&self.site, &file).await?.0,
         };
-        let push = self.push(&file).await?;
+        let push = self.read_push_file(&file).await?;
         let link = push.as_ref().and_then(|push| push.link.as_ref());
-        // A platform's rules have no edition to compare.
+        // Nothing shows when a platform's rules change, so its fields are never reused.
         let by_own_rules = matches!(asked, HeaderSource::Rules { .. });
         let inputs = by_own_rules.then_some(HeaderInputs { purpose, nested: self.site.nested });
         let kept = inputs
             .filter(|_| is_unchanged)
-            .and_then(|inputs| self.still_right(status, &file, link, inputs));
+            .and_then(|inputs| self.reusable_response(status, &file, link, inputs));
         let (entry, coding) = match kept {
             Some(before) => (Arc::clone(&before.entry), before.coding),
             None => {
@@ -156,7 +168,7 @@ impl Resolution {
                 headers::for_stand_in(asked.applied_to(defaults.clone()), &own)
             }
         };
-        // A platform follows a rewrite unseen, and then only the type gives the stand-in away.
+        // A platform does not report its rewrites. HTML at an asset's path is the one sign of them.
         let is_page_for_asset = headers::is_html(&headers) && media::is_asset(&self.route.path);
         if purpose != Purpose::Asked || is_page_for_asset {
             self.mark_stand_in(status, &mut headers);
@@ -181,11 +193,12 @@ impl Resolution {
         file: &SiteFile,
         defaults: &HeaderMap,
     ) -> Result<HeaderMap, Fault> {
-        let mut added = Vec::new();
+        let mut sources = Vec::new();
         for path in [Some(&*file.url_path), file.folder_path()].into_iter().flatten() {
-            added.push(self.added(path, platform::rules_at(&self.site, path).await?).await?);
+            sources
+                .push(self.header_source(path, platform::rules_at(&self.site, path).await?).await?);
         }
-        Ok(headers::with_rules(defaults, &added))
+        Ok(headers::with_rules(defaults, &sources))
     }
 
     fn represent(
@@ -197,10 +210,7 @@ impl Resolution {
         mut headers: HeaderMap,
     ) -> Representation {
         let state = &self.site.state;
-        let set_link = {
-            let links = state.preload_links.lock().unwrap_or_else(PoisonError::into_inner);
-            links.get(&file.url_path).cloned()
-        };
+        let set_link = lock(&state.preload_links).get(&file.url_path).cloned();
         if let Some(link) = set_link.or_else(|| pushed_link.cloned()) {
             headers.append(LINK, link);
         }
@@ -219,9 +229,9 @@ impl Resolution {
         entry
     }
 
-    /// The outdated entry of an unchanged file, if [`represent`](Self::represent)
-    /// would only make it again. That is the outcome of nearly every check.
-    fn still_right(
+    /// The last response for an unchanged file, if [`represent`](Self::represent) would only make
+    /// it again. That is the outcome of nearly every check.
+    fn reusable_response(
         &self,
         status: StatusCode,
         file: &SiteFile,
@@ -229,40 +239,32 @@ impl Resolution {
         inputs: HeaderInputs,
     ) -> Option<&FileResponse> {
         let before = self.before.as_ref()?;
-        let served @ FileResponse { entry, push, .. } =
-            before.served().filter(|served| served.inputs == Some(inputs))?;
+        let served = before.served().filter(|served| served.inputs == Some(inputs))?;
         let (then, now) = (before.checked, self.rules.checked);
         let same_rules = before.rules == self.rules.editions();
-        // Setting a page's links begins a new generation.
-        let same_links = then.generation == now.generation
-            && push.as_ref().and_then(|push| push.link.as_ref()) == pushed_link;
+        // `Site::set_preload_links` raises the generation.
+        let same_links = then.generation == now.generation && served.pushed_link() == pushed_link;
         let same_date = file.info.modified.is_none_or(|modified| modified <= then.at.min(now.at));
-        (entry.status == status && same_rules && same_links && same_date).then_some(served)
+        (served.entry.status == status && same_rules && same_links && same_date).then_some(served)
     }
 
-    fn unchanged(&self, file: &SiteFile) -> Option<Arc<FileFacts>> {
+    fn unchanged_facts(&self, file: &SiteFile) -> Option<Arc<FileFacts>> {
         let (before, facts) = self.before.as_ref()?.served()?.file.as_ref()?;
         (facts.lasting && before == file).then(|| Arc::clone(facts))
     }
 
     /// Reads the `.push` file beside a page, if there is one and it has changed.
-    async fn push(&self, page: &SiteFile) -> Result<Option<Push>, Fault> {
+    async fn read_push_file(&self, page: &SiteFile) -> Result<Option<Push>, Fault> {
         let name = page.path.relative.to_ascii_lowercase();
         let is_page = name.ends_with(".html") || name.ends_with(".htm");
         let Some(path) = page.beside(".push").filter(|_| is_page) else { return Ok(None) };
         let Some(info) = lookup::stat(&self.site, &path).await? else { return Ok(None) };
-        let before = self.before.as_ref().and_then(|page| page.served()?.push.as_ref());
+        let before = self.before.as_ref().and_then(|before| before.served()?.push.as_ref());
         if info.settled && before.is_some_and(|before| before.info == info) {
             return Ok(before.cloned());
         }
-        let routes = match info.len {
-            ..=MAX_FILE_SIZE => match read::bytes(&self.site, &path, &info, None).await {
-                Ok(text) => push::parse(&text).map_err(|error| error.to_string()),
-                Err(fault @ Fault::Forbidden(_)) => Err(fault.to_string()),
-                Err(fault) => return Err(fault),
-            },
-            _ => Err(format!("the file is larger than {MAX_FILE_SIZE} bytes")),
-        };
+        let text = read::config_file(&self.site, &path, &info).await?;
+        let routes = text.and_then(|text| push::parse(&text).map_err(|error| error.to_string()));
         let link = match routes {
             Ok(routes) => push::link_header(&page.url_path, &routes),
             Err(cause) => {
@@ -274,7 +276,7 @@ impl Resolution {
     }
 
     /// The header rules for `path`, given what the platform has said of it.
-    async fn added<'a>(
+    async fn header_source<'a>(
         &'a self,
         path: &'a str,
         platform: Option<PlatformRules>,

@@ -1,4 +1,4 @@
-//! The entry for a path of a site: what it resolved to, and when.
+//! What the cache holds for a path of a site: what it resolved to, and when.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,12 +9,13 @@ use http::{HeaderMap, HeaderValue, Response, StatusCode};
 
 use super::encoded::FileCoding;
 use super::lookup::SiteFile;
-use super::read::FileFacts;
+use super::read::{self, FileFacts};
 use super::source::FileInfo;
-use super::{RoutePrefix, SiteState};
+use super::{RoutePrefix, SiteContext, SiteState};
 use crate::body::Body;
 use crate::coding::Accepted;
 use crate::http::conditional;
+use crate::model::content::Variant;
 use crate::model::items::Item;
 use crate::model::key::ALLOCATION;
 use crate::model::representation::{Payload, Representation};
@@ -22,6 +23,7 @@ use crate::model::serial::Serial;
 use crate::reply::{Reply, response};
 use crate::site::path;
 use crate::time::Timestamp;
+use crate::variants::BodySource;
 
 /// When the files were looked at.
 #[derive(Clone, Copy, Debug)]
@@ -61,7 +63,8 @@ pub(super) struct FileResponse {
     pub(super) purpose: Purpose,
     /// Set if the file is stored compressed.
     pub(super) coding: Option<FileCoding>,
-    /// `None` if the entry cannot be kept through a check.
+    /// `None` under a hosting platform's rules and for the built-in 404, where each check makes
+    /// `entry` anew.
     pub(super) inputs: Option<HeaderInputs>,
 }
 
@@ -76,7 +79,7 @@ pub(super) enum Purpose {
     Shell,
 }
 
-/// What an entry's headers follow, besides its files and the rules.
+/// What a response's fields depend on, besides its files and the rules.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct HeaderInputs {
     pub(super) purpose: Purpose,
@@ -104,12 +107,14 @@ pub(super) enum Destination {
 }
 
 impl ResolvedPath {
+    /// Whether a request made at `asked` may use this without checking the files again.
     pub(super) fn is_current(&self, asked: CheckTime, site: &SiteState) -> bool {
         // A streamed file is opened for each request anyway, and must be the version described.
         let streamed = self.served().is_some_and(FileResponse::is_streamed);
         !streamed && self.checked.covers(asked, site.settings.recheck)
     }
 
+    /// The response, unless it is a redirect.
     pub(super) fn served(&self) -> Option<&FileResponse> {
         match &self.answer {
             Answer::File(served) => Some(served),
@@ -126,13 +131,12 @@ impl ResolvedPath {
 impl Item for ResolvedPath {
     fn size(&self) -> usize {
         let heap = match &self.answer {
-            Answer::File(FileResponse { entry, file, push, .. }) => {
-                let link = push.as_ref().and_then(|push| push.link.as_ref());
+            Answer::File(served @ FileResponse { entry, file, .. }) => {
                 size_of::<Representation>()
                     + ALLOCATION
                     + entry.heap_size()
                     + file.as_ref().map_or(0, |(file, _)| file.heap_size() + size_of::<FileFacts>())
-                    + link.map_or(0, |link| link.len() + 2 * ALLOCATION)
+                    + served.pushed_link().map_or(0, |link| link.len() + 2 * ALLOCATION)
             }
             Answer::Redirect(Redirect { to, headers, .. }) => {
                 let (Destination::OtherSlash(location) | Destination::Rule { location, .. }) = to;
@@ -166,11 +170,28 @@ impl FileResponse {
         Reply::new(request, &self.entry, Accepted::of(&request.headers), conditional::evaluate)
     }
 
+    /// The coding that the file is stored in, if this client does not accept it.
     pub(super) fn coding_to_undo(&self, request: &Parts) -> Option<FileCoding> {
-        self.coding.filter(|coding| !coding.suits(request))
+        self.coding.filter(|coding| !coding.is_accepted_by(request))
     }
 
-    pub(super) fn is_streamed(&self) -> bool {
+    /// `None` for a file that is streamed. `at_hand` is the body, if it has just been read.
+    pub(super) fn body_source(
+        &self,
+        site: &SiteContext,
+        at_hand: Option<Arc<Variant>>,
+    ) -> Option<BodySource> {
+        let content = self.entry.payload.content()?;
+        let reload = self.file.as_ref().map(|(file, _)| read::reloader(site, file));
+        Some(BodySource { content, at_hand, reload })
+    }
+
+    /// The `Link` value that the page's `.push` file gives.
+    pub(super) fn pushed_link(&self) -> Option<&HeaderValue> {
+        self.push.as_ref()?.link.as_ref()
+    }
+
+    fn is_streamed(&self) -> bool {
         matches!(self.entry.payload, Payload::Streamed { .. })
     }
 }

@@ -13,7 +13,7 @@ use crate::reply::request::Target;
 use crate::settings::Settings;
 use crate::site::path::{self, BadPath};
 
-/// The parts of a request that choose its entry.
+/// The parts of a request that decide what answers it.
 #[derive(Default)]
 pub(super) struct Route<'a> {
     pub(super) host: Cow<'a, str>,
@@ -22,7 +22,8 @@ pub(super) struct Route<'a> {
     pub(super) query: Option<Cow<'a, str>>,
     /// Whether `path` holds a `%2F`. That names no file, but may be a route of an app.
     pub(super) has_encoded_slash: bool,
-    /// Whether a browser is opening as a page a path that would otherwise not get the app's shell.
+    /// Whether a browser is navigating to a path that looks like an asset's. In a single-page app,
+    /// that gets the shell where a script's request would get a 404.
     pub(super) navigation: bool,
 }
 
@@ -40,7 +41,8 @@ impl<'a> Route<'a> {
         Ok(Self { host, path, query, has_encoded_slash, navigation: false })
     }
 
-    /// Takes in `Sec-Fetch-Dest`. A hit can do without, since the 404 that it avoids is never kept.
+    /// Sets `navigation` from `Sec-Fetch-Dest`. A hit can skip this: it only matters for a path
+    /// that is otherwise a 404, and those are never cached.
     pub(super) fn with_destination(self, request: &Parts, settings: &Settings) -> Self {
         let destination = request.headers.get("sec-fetch-dest");
         let navigation = destination.is_some_and(|value| value == "document" || value == "iframe")
@@ -48,7 +50,8 @@ impl<'a> Route<'a> {
         Self { navigation, ..self }
     }
 
-    /// Hosts share entries unless they have their own folders or rules.
+    /// The path's place in the cache, which hosts share unless they have their own folders or
+    /// rules.
     pub(super) fn address(&self, site: &SiteState, rules_read_host: bool) -> Address<&str> {
         let host = if site.settings.hosts || rules_read_host { &self.host } else { "" };
         Address { owner: site.serial, secure: false, host, path: &self.path, selector: None }

@@ -1,24 +1,26 @@
 //! Keeping a site's `_headers` and `_redirects` current, and the last good ones in force.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, PoisonError};
 
 use super::resolved::CheckTime;
 use super::source::{FileInfo, FilePath};
-use super::{SiteContext, lookup, read};
+use super::{SiteContext, lock, lookup, read};
 use crate::engine::flight::{self, Produced};
 use crate::model::fault::Fault;
 use crate::model::items::Item;
 use crate::model::key::{ALLOCATION, Id, Key};
 use crate::model::serial::Serial;
-use crate::site::rules::{HeaderRules, MAX_FILE_SIZE, Parsed, RedirectRules, Severity};
+use crate::site::rules::{HeaderRules, Parsed, RedirectRules, Severity};
 
+/// The two rule files of a site, or of one host's folder.
 pub(super) struct Rules {
     pub(super) checked: CheckTime,
     pub(super) headers: RuleFile<HeaderRules>,
     pub(super) redirects: RuleFile<RedirectRules>,
 }
 
+/// The rules in force from one file, and what became of the last attempt to read it.
 #[derive(Default)]
 pub(super) struct RuleFile<T> {
     pub(super) in_force: Arc<T>,
@@ -34,7 +36,8 @@ pub(super) struct RuleFile<T> {
 }
 
 impl Rules {
-    pub(super) fn read_host(&self) -> bool {
+    /// Whether any rule depends on the request's host.
+    pub(super) fn reads_host(&self) -> bool {
         self.headers.in_force.reads_host() || self.redirects.in_force.reads_host()
     }
 
@@ -43,6 +46,7 @@ impl Rules {
         [self.headers.edition, self.redirects.edition]
     }
 
+    /// The faults that keep the files' latest versions from coming into force.
     pub(super) fn faults(&self) -> Option<String> {
         let faults: Vec<_> =
             [self.headers.refusal(), self.redirects.refusal()].into_iter().flatten().collect();
@@ -66,8 +70,8 @@ impl<T> RuleFile<T> {
         self.refused.then_some(&self.faults)
     }
 
-    /// The state after reading the version `seen`. An edit that brings a mistake is held back, but
-    /// where there is nothing better to keep, the line is skipped as the platforms skip it.
+    /// The state after reading the version `seen`. A malformed line keeps the last well-formed
+    /// rules in force. If there are none, just that line is skipped, as Cloudflare and Netlify do.
     fn after(&self, seen: FileInfo, parsed: Result<Parsed<T>, String>) -> Self {
         let limit = if self.well_formed { Severity::Malformed } else { Severity::Fatal };
         let seen = Some(seen);
@@ -106,7 +110,7 @@ impl<T> RuleFile<T> {
     }
 }
 
-/// Not derived, which would ask for rules that can be cloned.
+/// A derived `Clone` would require `T: Clone`.
 impl<T> Clone for RuleFile<T> {
     fn clone(&self) -> Self {
         let (in_force, faults) = (Arc::clone(&self.in_force), Arc::clone(&self.faults));
@@ -114,6 +118,7 @@ impl<T> Clone for RuleFile<T> {
     }
 }
 
+/// The rules for `host`, checked against their files within the `recheck` interval.
 pub(super) async fn current(site: &SiteContext, host: &str) -> Result<Arc<Rules>, Fault> {
     let host: Arc<str> = if site.state.settings.hosts { host } else { "" }.into();
     let key =
@@ -130,8 +135,8 @@ async fn refresh_rules(
     key: Key<Rules>,
 ) -> Result<Produced<Rules>, Fault> {
     let checked = site.now();
-    let known = || site.state.last_good_rules.lock().unwrap_or_else(PoisonError::into_inner);
-    let before = known().get(&host).cloned();
+    let last_good = || lock(&site.state.last_good_rules);
+    let before = last_good().get(&host).cloned();
     let (headers, redirects) =
         before.as_ref().map(|rules| (&rules.headers, &rules.redirects)).unzip();
     let parse_redirects = |text: &[u8]| RedirectRules::parse(text, site.state.settings.dialect);
@@ -140,12 +145,12 @@ async fn refresh_rules(
         headers: rule_file(&site, &host, "_headers", headers, HeaderRules::parse).await?,
         redirects: rule_file(&site, &host, "_redirects", redirects, parse_redirects).await?,
     });
-    site.state.rules_read_host.store(rules.read_host(), Relaxed);
-    // Made-up host names have no rule files, and so leave nothing behind.
+    site.state.rules_read_host.store(rules.reads_host(), Relaxed);
+    // A client can make up host names, so only those with rule files are remembered.
     if rules.headers.seen.is_some() || rules.redirects.seen.is_some() {
-        known().insert(host, Arc::clone(&rules));
+        last_good().insert(host, Arc::clone(&rules));
     } else {
-        known().remove(&host);
+        last_good().remove(&host);
     }
     Ok(Produced::kept(&key, rules))
 }
@@ -163,15 +168,8 @@ async fn rule_file<T: Default>(
     if info.settled && before.seen.as_ref() == Some(&info) {
         return Ok(before);
     }
-    let parsed = if info.len > MAX_FILE_SIZE {
-        Err(format!("{name}: the file is larger than {MAX_FILE_SIZE} bytes"))
-    } else {
-        match read::bytes(site, &path, &info, None).await {
-            Ok(text) => Ok(parse(&text)),
-            Err(fault @ Fault::Forbidden(_)) => Err(format!("{name}: {fault}")),
-            Err(fault) => return Err(fault),
-        }
-    };
+    let text = read::config_file(site, &path, &info).await?;
+    let parsed = text.map(|text| parse(&text)).map_err(|cause| format!("{name}: {cause}"));
     let now = before.after(info, parsed);
     if now.faults != before.faults {
         now.log_faults(host);

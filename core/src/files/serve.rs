@@ -1,4 +1,4 @@
-//! The way of a request for a site when it is not a plain hit.
+//! Answering a request that [`Site::hit`](super::Site::hit) could not.
 
 use std::sync::Arc;
 
@@ -9,7 +9,7 @@ use http::{Method, Response, StatusCode};
 use super::resolve::Resolution;
 use super::resolved::{Answer, FileResponse, Purpose, ResolvedPath};
 use super::route::Route;
-use super::{ALLOWED_METHODS, SiteContext, encoded, large, old_files, read, rules};
+use super::{ALLOWED_METHODS, SiteContext, encoded, large, old_files, rules};
 use crate::body::Body;
 use crate::engine::flight::{self, MAX_ATTEMPTS, Produced};
 use crate::http::no_cache_reason::NoCacheReason;
@@ -22,8 +22,8 @@ use crate::reply::errors::{self, Refusal};
 use crate::reply::miss;
 use crate::reply::request::allowed_methods;
 use crate::site::path::BadPath;
-use crate::variants::BodySource;
 
+/// Answers, and starts again if the file changes or its body is evicted on the way.
 pub(super) async fn respond(
     site: &SiteContext,
     request: &Parts,
@@ -52,10 +52,10 @@ async fn attempt(
     status: &mut CacheStatus,
 ) -> Result<Response<Body>, Fault> {
     let resolved = resolve(site, route, recheck, status).await?;
-    let is_app = |served: &FileResponse| {
+    let is_app_shell = |served: &FileResponse| {
         served.purpose != Purpose::Asked && served.entry.status == StatusCode::OK
     };
-    if route.has_encoded_slash && !resolved.item.served().is_some_and(is_app) {
+    if route.has_encoded_slash && !resolved.item.served().is_some_and(is_app_shell) {
         let refusal = Refusal::new(StatusCode::BAD_REQUEST, BadPath::EncodedSlash);
         return Ok(refusal.response(&request.method));
     }
@@ -69,7 +69,7 @@ async fn attempt(
     let Some(coding) = served.coding_to_undo(request) else {
         return send(site, request, served, &resolved, status).await;
     };
-    let response = send(site, &encoded::for_whole(request), served, &resolved, status).await?;
+    let response = send(site, &encoded::without_range(request), served, &resolved, status).await?;
     encoded::decoded(site, &request.method, response, coding).await
 }
 
@@ -81,7 +81,7 @@ async fn send(
     status: &mut CacheStatus,
 ) -> Result<Response<Body>, Fault> {
     let reply = served.reply(request);
-    if let Some(body_source) = body_source(site, served, resolved) {
+    if let Some(body_source) = served.body_source(site, resolved.body.clone()) {
         match miss::complete(&reply, &site.ctx, body_source, status).await {
             Err(Fault::NoMemory) => {}
             result => return result,
@@ -99,7 +99,7 @@ async fn send(
     }))
 }
 
-/// The current entry for `route`. `recheck` distrusts the stored one, however recent.
+/// What `route` resolves to now. With `recheck`, the cached answer is not used, however recent.
 pub(super) async fn resolve(
     site: &SiteContext,
     route: &Route<'_>,
@@ -115,9 +115,8 @@ pub(super) async fn resolve(
             sink(query.map_or(&[], |query| query.as_bytes()));
         })
     });
-    let key = Key::<ResolvedPath>::url(
-        Address { selector, ..route.address(&site.state, rules.read_host()) }.owned(),
-    );
+    let address = Address { selector, ..route.address(&site.state, rules.reads_host()) };
+    let key = Key::<ResolvedPath>::url(address.owned());
     let before = site.ctx.engine.cache.peek(&key);
     let reason = if before.is_some() { Forward::Stale } else { Forward::UriMiss };
     let current = |resolved: &ResolvedPath| !recheck && resolved.is_current(asked, &site.state);
@@ -138,19 +137,6 @@ pub(super) async fn resolve(
         status.note(Forward::UriMiss, role);
     }
     Ok(resolved)
-}
-
-pub(super) fn body_source(
-    site: &SiteContext,
-    served: &FileResponse,
-    resolved: &Loaded<ResolvedPath>,
-) -> Option<BodySource> {
-    let source = served.file.as_ref().map(|(file, _)| read::reloader(site, file));
-    Some(BodySource {
-        content: served.entry.payload.content()?,
-        at_hand: resolved.body.clone(),
-        reload: source,
-    })
 }
 
 /// Answers OPTIONS, with the fields that let `_headers` satisfy a CORS preflight.

@@ -1,11 +1,12 @@
 //! `keep-old`: an immutable file stays available for a while after its source has lost it.
 //!
-//! Each time a site or a proxy sees such a file, it [notes](note) a [`KeptFile`] in the cache and
-//! the store. When it finds the file missing, the record's time starts to run, and requests
-//! [ask](old_file) for it. A store cannot be searched, so a purge does not remove its records: it
-//! joins a [`PurgeLog`](purge_log::PurgeLog), which voids those that were seen before it.
+//! Each time a site or a proxy sees such a file, [`note`] puts a [`KeptFile`] record in the cache
+//! and the store. The `keep-old` period starts when the file is first found missing. Until it ends,
+//! [`old_file`] gives the record and its body as an [`OldFile`]. A store cannot be searched, so a
+//! purge does not remove records from it: the purge joins a [`PurgeLog`](purge_log::PurgeLog),
+//! which voids the records of files last seen before it.
 
-pub(crate) mod record;
+mod record;
 
 use std::any::Any;
 use std::sync::Arc;
@@ -38,6 +39,7 @@ pub(crate) fn is_public_and_immutable(headers: &HeaderMap) -> bool {
     policy.immutable && !(policy.private || policy.no_store || policy.no_cache)
 }
 
+/// Whether a response is a public, immutable 200 whose body is held in memory.
 pub(crate) fn is_keepable(entry: &Representation) -> bool {
     let policy = entry.fields().filter(|(name, _)| name == http::header::CACHE_CONTROL).cloned();
     entry.status == StatusCode::OK
@@ -46,7 +48,8 @@ pub(crate) fn is_keepable(entry: &Representation) -> bool {
         && is_public_and_immutable(&policy.collect())
 }
 
-/// Whether nothing need be done to keep an entry. Asking counts as a use of its record.
+/// Whether `entry` has an up-to-date record, so that [`note`] can be skipped. Asking counts as a
+/// use of the record, which keeps it from eviction.
 pub(crate) fn is_noted(
     view: &View<'_>,
     address: Address<&str>,
@@ -77,7 +80,7 @@ pub(crate) fn note(
     put_record(ctx, address, kept, body_source);
 }
 
-/// Ends the keeping of a file that its source has withdrawn.
+/// Stops keeping a file that its source has removed on purpose, or no longer calls immutable.
 pub(crate) fn withdraw(ctx: &EngineContext, address: &Address) {
     if let Some(known) = cached_record(ctx, address).filter(|known| !known.is_withdrawn()) {
         let withdrawn = known.withdrawn(ctx.engine.keep_old.sighting(ctx.host.now()));
@@ -99,7 +102,7 @@ pub(crate) fn present_files(ctx: &EngineContext, owner: u64) -> Vec<Address> {
     })
 }
 
-/// Starts the time of a file that has been found missing without a request for it.
+/// Starts the `keep-old` period of a file that a background check has found missing.
 pub(crate) fn note_missing(ctx: &EngineContext, address: &Address) {
     if let Some(known) = cached_record(ctx, address) {
         let mut kept = KeptFile::clone(&known);
@@ -127,7 +130,7 @@ pub(crate) async fn old_file(ctx: &EngineContext, address: &Address) -> Option<O
     kept.note_missing(now);
     let (entry, content) = (Arc::clone(&kept.entry), kept.content);
     let is_over = kept.gone.is_some_and(|gone| now >= gone + keep_old.duration);
-    // So that a longer setting does not bring it back.
+    // Withdrawn for good, so that raising `keep-old` later does not bring it back.
     if is_over && !kept.is_withdrawn() {
         kept = kept.withdrawn(now.max(kept.seen));
     }
@@ -135,9 +138,8 @@ pub(crate) async fn old_file(ctx: &EngineContext, address: &Address) -> Option<O
     if is_over {
         return None;
     }
-    let (body, _) = variants::get_plain(ctx, stored_dictionaries::dictionary_source(ctx, content))
-        .await
-        .ok()?;
+    let body_source = stored_dictionaries::dictionary_source(ctx, content);
+    let (body, _) = variants::get_plain(ctx, body_source).await.ok()?;
     Some(OldFile { entry, body })
 }
 
@@ -145,7 +147,7 @@ fn cached_record(ctx: &EngineContext, address: &Address) -> Option<Arc<KeptFile>
     ctx.engine.cache.get(&UrlKey::new(address.borrowed()))
 }
 
-/// Puts a record in the cache, and if that is due, in the store.
+/// Puts a record in the cache and, once its `save_at` has come, in the store.
 fn put_record(ctx: &EngineContext, address: &Address, mut kept: KeptFile, body_source: BodySource) {
     let (now, has_store) = (ctx.host.now(), ctx.host.store().is_some());
     let is_due = now >= kept.save_at;
@@ -161,7 +163,7 @@ fn put_record(ctx: &EngineContext, address: &Address, mut kept: KeptFile, body_s
     host.spawn(Box::pin(async move {
         if save_record(&ctx, &address, &kept, body_source).await.is_ok()
             && let Some(current) =
-                cached_record(&ctx, &address).filter(|now| now.says_the_same(&kept))
+                cached_record(&ctx, &address).filter(|current| current.is_equivalent(&kept))
         {
             let saved = KeptFile { save_at: now + RENEW_INTERVAL, ..KeptFile::clone(&current) };
             cache_record(&ctx, &address, Arc::new(saved));
@@ -173,6 +175,7 @@ fn cache_record(ctx: &EngineContext, address: &Address, kept: Arc<KeptFile>) {
     ctx.engine.cache.put(insert(&Key::<KeptFile>::url(address.clone()), kept));
 }
 
+/// Writes a record and its body to the store, unless that has a valid one as recent.
 async fn save_record(
     ctx: &EngineContext,
     address: &Address,
@@ -184,11 +187,11 @@ async fn save_record(
     }
     let log = purge_log::begun(ctx).await?;
     let stored = stored_record(ctx, address, Urgency::Background).await?;
-    let stands = |stored: KeptFile| {
+    let is_as_good = |stored: KeptFile| {
         let is_sound = log.reaches(stored.saved) && !log.voids(address, &stored, stored.seen);
-        is_sound && (stored.says_the_same(kept) || stored.last_news() > kept.last_news())
+        is_sound && (stored.is_equivalent(kept) || stored.last_observed() > kept.last_observed())
     };
-    if stored.is_some_and(stands) {
+    if stored.is_some_and(is_as_good) {
         return Ok(());
     }
     let payload = kept.encode(ctx.host.now().max(log.begun())).ok_or(Unavailable)?;

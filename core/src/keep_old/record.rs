@@ -15,26 +15,26 @@ use crate::store::{Kind, StoreKey};
 use crate::time::Timestamp;
 
 /// The most bytes of a record in the store. Nearly all are header fields.
-pub(crate) const MAX_LEN: u64 = 64 << 10;
+pub(super) const MAX_LEN: u64 = 64 << 10;
 
 #[derive(Clone)]
-pub(crate) struct KeptFile {
-    pub(crate) entry: Arc<Representation>,
-    pub(crate) content: Content,
-    /// The entry that this one is a copy of.
-    pub(crate) made_from: Serial,
+pub(super) struct KeptFile {
+    pub(super) entry: Arc<Representation>,
+    pub(super) content: Content,
+    /// The serial of the representation that `entry` was copied from.
+    pub(super) made_from: Serial,
     /// When the source last had the file.
-    pub(crate) seen: Timestamp,
-    /// When it was first found missing. The epoch if it was withdrawn, so that its time is up.
-    pub(crate) gone: Option<Timestamp>,
+    pub(super) seen: Timestamp,
+    /// When it was first found missing. The epoch if it was withdrawn, so that its period is over.
+    pub(super) gone: Option<Timestamp>,
     /// When it was written, if it comes from the store.
-    pub(crate) saved: Timestamp,
-    /// When to see that the store has it.
-    pub(crate) save_at: Timestamp,
+    pub(super) saved: Timestamp,
+    /// When next to make sure that the store has this record.
+    pub(super) save_at: Timestamp,
 }
 
 impl KeptFile {
-    pub(crate) fn new(entry: &Representation, content: Content, seen: Timestamp) -> Self {
+    pub(super) fn new(entry: &Representation, content: Content, seen: Timestamp) -> Self {
         let mut headers = entry.to_headers();
         headers.remove(DATE);
         Self { made_from: entry.serial, ..Self::of(headers, entry.payload, content, seen) }
@@ -52,42 +52,43 @@ impl KeptFile {
         }
     }
 
-    pub(crate) fn note_missing(&mut self, now: Timestamp) {
+    pub(super) fn note_missing(&mut self, now: Timestamp) {
         if self.gone.is_none() {
             (self.gone, self.save_at) = (Some(now.max(self.seen)), Timestamp::EPOCH);
         }
     }
 
-    pub(crate) fn withdrawn(&self, seen: Timestamp) -> Self {
+    pub(super) fn withdrawn(&self, seen: Timestamp) -> Self {
         Self { seen, gone: Some(Timestamp::EPOCH), save_at: Timestamp::EPOCH, ..self.clone() }
     }
 
-    pub(crate) fn is_withdrawn(&self) -> bool {
+    pub(super) fn is_withdrawn(&self) -> bool {
         self.gone == Some(Timestamp::EPOCH)
     }
 
-    /// Of this process's record and the store's, the one with the later news.
-    pub(crate) fn latest(own: Option<Self>, stored: Option<Self>) -> Option<Self> {
+    /// Of this process's record and the store's, the one with the more recent observation.
+    pub(super) fn latest(own: Option<Self>, stored: Option<Self>) -> Option<Self> {
         match (own, stored) {
-            (Some(own), Some(stored)) if stored.last_news() > own.last_news() => {
+            (Some(own), Some(stored)) if stored.last_observed() > own.last_observed() => {
                 Some(Self { seen: own.seen.max(stored.seen), ..stored })
             }
             (own, stored) => own.or(stored),
         }
     }
 
-    /// A file is found missing after it is seen, even within one millisecond.
-    pub(crate) fn last_news(&self) -> (Timestamp, bool) {
+    /// Orders records by their latest observation. Within one millisecond, missing counts as later
+    /// than seen.
+    pub(super) fn last_observed(&self) -> (Timestamp, bool) {
         (self.seen.max(self.gone.unwrap_or_default()), self.gone.is_some())
     }
 
-    pub(crate) fn says_the_same(&self, other: &Self) -> bool {
+    pub(super) fn is_equivalent(&self, other: &Self) -> bool {
         (self.content, self.gone) == (other.content, other.gone)
             && self.entry.to_headers() == other.entry.to_headers()
     }
 
     /// `None` if it is longer than [`MAX_LEN`].
-    pub(crate) fn encode(&self, saved: Timestamp) -> Option<Bytes> {
+    pub(super) fn encode(&self, saved: Timestamp) -> Option<Bytes> {
         let mut out = self.content.hash.as_bytes().to_vec();
         out.put_u64(self.content.len);
         for time in [self.seen, self.gone.unwrap_or(Timestamp::NEVER), saved] {
@@ -100,7 +101,7 @@ impl KeptFile {
         (out.len() as u64 <= MAX_LEN).then(|| out.into())
     }
 
-    pub(crate) fn decode(payload: &[u8]) -> Option<Self> {
+    pub(super) fn decode(payload: &[u8]) -> Option<Self> {
         let (hash, mut rest) = payload.split_first_chunk()?;
         let content = Content { hash: Digest::from(*hash), len: rest.try_get_u64().ok()? };
         let mut time = || rest.try_get_u64().ok().map(Timestamp::from_millis);
@@ -134,8 +135,9 @@ impl Item for KeptFile {
     }
 }
 
-/// The owner tells apart the sites of one process, which each replica makes in the same order.
-pub(crate) fn key(Address { owner, secure, host, path, selector }: &Address) -> StoreKey {
+/// A record's key in the store. `owner` numbers the sites of a process in the order that they were
+/// made, so it is the same on every replica.
+pub(super) fn key(Address { owner, secure, host, path, selector }: &Address) -> StoreKey {
     let hash = Digest::of_parts(|sink| {
         sink(format!("{owner}\n{secure}\n{host}\n{path}\n").as_bytes());
         selector.iter().for_each(|selector| sink(selector.as_bytes()));

@@ -21,7 +21,7 @@ pub(super) struct Buffer {
     reservation: Reservation,
     declared: Option<u64>,
     limit: u64,
-    /// The capacity that there was no memory for.
+    /// The capacity that was last asked for, if the memory limit refused it.
     denied: Option<u64>,
 }
 

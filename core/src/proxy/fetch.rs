@@ -25,13 +25,14 @@ pub(super) const MAX_RESPONSE_FIELDS: usize = 1024;
 /// The time between tries at an origin that refuses connections.
 const RECONNECT_INTERVAL: Duration = Duration::from_millis(100);
 
-/// An extension of a request for which a stale response may stand in. That is better at once than
-/// a fresh one after the origin's restart.
+/// A request extension: a stale response can stand in if this request fails, so it does not wait
+/// for a restarting origin.
 #[derive(Clone, Copy)]
 pub(super) struct HasFallback;
 
 type Answer = Result<Response<Body>, BoxError>;
 
+/// Sends a request, and checks and rewrites the head of its response for our own client.
 pub(super) async fn send(
     proxied: &ProxyRequest,
     head: Parts,
@@ -52,7 +53,8 @@ async fn usable_response(
     body: Body,
 ) -> Result<Response<Body>, Fault> {
     let may_switch = forward::is_websocket(&head.headers);
-    let origin = proxied.proxy.settings.origin.as_ref();
+    let ProxyRequest { proxy, outbound, .. } = proxied;
+    let (settings, origin) = (&proxy.settings, proxy.settings.origin.as_ref());
     let answer = match origin {
         Some(_) => fetch_in_time(proxied, head, body).await?,
         None => proxied.origin.fetch(Request::from_parts(head, body)).await,
@@ -70,25 +72,26 @@ async fn usable_response(
         if response.status() == StatusCode::SWITCHING_PROTOCOLS && !may_switch {
             return Err(Fault::BadResponse("it switches protocols unasked".into()));
         }
-        // The field is dropped here, and nothing would say that the body is still compressed.
+        // `Transfer-Encoding` is not passed on, so nothing would say that the body is compressed.
         if fields::list(response.headers(), &TRANSFER_ENCODING)
             .any(|name| Coding::from_token(name).is_some_and(|coding| coding != Coding::Identity))
         {
             return Err(Fault::BadResponse("it has a compressing Transfer-Encoding".into()));
         }
-        proxied.proxy.health.note_answer(&proxied.outbound, response.status());
+        proxy.health.note_answer(outbound, response.status());
         forward::inbound(&mut response);
-        // A socket has no name of its own, unless we have made one up for `Host`.
-        let settings = &proxied.proxy.settings;
+        // A Unix socket that is sent the client's `Host` has no name of its own to rewrite.
+
         if settings.origin_socket().is_none() || !settings.preserves_host() {
-            rewrite::map_locations(origin, &proxied.outbound, &mut response);
+            rewrite::map_locations(origin, outbound, &mut response);
         }
-        rewrite::map_cookies(origin, &proxied.outbound, response.headers_mut());
+        rewrite::map_cookies(origin, outbound, response.headers_mut());
     }
     Ok(response)
 }
 
-/// The time runs from the last byte sent, so that a long upload is not cut off.
+/// Applies the origin's timeout. It runs from the last byte sent, so that a long upload is not cut
+/// off.
 async fn fetch_in_time(
     proxied: &ProxyRequest,
     head: Parts,

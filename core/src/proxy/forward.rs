@@ -22,7 +22,7 @@ use crate::model::fault::Fault;
 use crate::reply::errors::Refusal;
 use crate::reply::request::{Target, allowed_methods, is_read};
 
-/// How long an HTTP/2 read may take to show whether it has a body. After that it is taken to.
+/// How long to wait for an HTTP/2 GET or HEAD to show whether it has a body, before assuming one.
 const FIRST_FRAME_WAIT: Duration = Duration::from_millis(200);
 const ALLOWED_METHODS: &str = "GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS";
 /// A request that has been through this many hotpress gateways is going round in a circle.
@@ -45,8 +45,8 @@ pub(super) fn is_websocket(headers: &HeaderMap) -> bool {
     fields::has_token(headers, &UPGRADE, "websocket")
 }
 
-/// The requests that a gateway answers itself.
-pub(super) fn answer_here(proxy: &ProxyState, request: &Parts) -> Option<Response<Body>> {
+/// The response to a request that a gateway answers itself, and never forwards.
+pub(super) fn own_answer(proxy: &ProxyState, request: &Parts) -> Option<Response<Body>> {
     let method = &request.method;
     let for_us = request.uri.path() == "*" || max_forwards(request) == Some(0);
     let ends_here =
@@ -59,8 +59,8 @@ fn max_forwards(request: &Parts) -> Option<u64> {
     value.to_str().ok()?.parse().ok()
 }
 
-/// HTTP/2 needs no field to announce a body, where the cache and an HTTP/1.1 origin go by one.
-/// Gives a read that has a body the field that it would have had in HTTP/1.1.
+/// Adds `Transfer-Encoding` to an HTTP/2 GET or HEAD that has a body. HTTP/2 needs no field to
+/// announce one, but the cache and an HTTP/1.1 origin rely on it.
 pub(super) async fn declare_body(
     proxy: &ProxyState,
     request: &mut Parts,
@@ -121,7 +121,7 @@ pub(super) fn outbound(
             outbound.extensions.insert(ExpectContinue { timeout });
         }
         surrogate::announce(&mut outbound.headers);
-        forwarded::restate(&mut outbound.headers, proxy, request, target, peer);
+        forwarded::set_fields(&mut outbound.headers, proxy, request, target, peer);
         let own_host = origin.authority().map_or("", |authority| authority.as_str());
         let preserved = proxy.settings.preserves_host() && !target.authority.is_empty();
         let host = if preserved { target.authority } else { own_host };
@@ -175,7 +175,7 @@ fn climbs(path_and_query: &str) -> bool {
     decoded.split(['/', '\\']).any(|segment| segment.split(';').next() == Some(".."))
 }
 
-/// A WebSocket handshake is the one exchange whose connection fields go on to the next hop.
+/// Removes the hop-by-hop fields, but for those that a WebSocket handshake needs on the next hop.
 fn remove_hop_fields(headers: &mut HeaderMap) {
     let websocket = is_websocket(headers);
     fields::remove_hop_by_hop(headers);
@@ -204,8 +204,9 @@ fn add_via(headers: &mut HeaderMap, version: Version) -> Result<(), Refusal> {
     Ok(())
 }
 
-/// A read that comes back would wait for its own response, and never reach [`MAX_HOPS`]. The token
-/// covers the URL, so that an app may pass a request's fields on when it fetches another page.
+/// Detects a GET or HEAD that loops back here. It would wait for its own fill, and never reach
+/// [`MAX_HOPS`]. The token covers the URL, so that an app may pass a request's fields on when it
+/// fetches another page.
 fn add_loop_token(
     headers: &mut HeaderMap,
     instance: u64,

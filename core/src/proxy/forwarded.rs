@@ -49,7 +49,7 @@ pub(super) fn spelling(name: &HeaderName) -> Cow<'_, str> {
     if name.contains('_') { Cow::Owned(name.replace('_', "-")) } else { Cow::Borrowed(name) }
 }
 
-/// What a forwarding field speaks of.
+/// What a field describes, if it is a forwarding field.
 fn subject(name: &HeaderName) -> Option<Subject> {
     let name = spelling(name);
     if name == X_FORWARDED_FOR.as_str() || CLIENT_FIELDS.contains(&&*name) {
@@ -101,18 +101,19 @@ pub(super) fn url_digest(proxy: &ProxyState, headers: &HeaderMap, peer: Peer) ->
     }))
 }
 
-/// Leaves in `headers` the claims that we believe, and adds our own.
-pub(super) fn restate(
+/// Sets the forwarding fields for the origin: those received, if the peer is trusted, and our own.
+pub(super) fn set_fields(
     headers: &mut HeaderMap,
     proxy: &ProxyState,
     request: &Parts,
     target: &Target<'_>,
     peer: Peer,
 ) {
-    // Taken from the request as received, as the cache key is, whatever `Connection` names.
-    let made_up: Vec<HeaderName> =
+    // The cache key is made from the fields as received. So copy them from `request`, even those
+    // that its `Connection` has had removed from `headers`.
+    let forwarding: Vec<HeaderName> =
         headers.keys().filter(|name| is_forwarding_field(name)).cloned().collect();
-    for name in made_up {
+    for name in forwarding {
         headers.remove(name);
     }
     for (name, value) in &request.headers {

@@ -33,13 +33,15 @@ impl Default for Health {
 }
 
 impl Health {
-    /// Notes a refused connection, and says until when the origin is worth waiting for. That is
-    /// one time for all requests, so an origin that stays down keeps none waiting after it.
+    /// Notes a refused connection, and says until when the origin is worth waiting for. All
+    /// requests share that deadline, so once it has passed they fail at once.
     pub(super) fn note_refusal(&self, now: Timestamp) -> Timestamp {
         let since = self.down_since.fetch_min(now.as_millis(), Relaxed).min(now.as_millis());
         Timestamp::from_millis(since) + RESTART_TIME
     }
 
+    /// Notes that the origin is up, and warns once if it seems to refuse the `Host` that it is
+    /// sent.
     pub(super) fn note_answer(&self, outbound: &Parts, status: StatusCode) {
         if self.down_since.load(Relaxed) != UP {
             self.down_since.store(UP, Relaxed);

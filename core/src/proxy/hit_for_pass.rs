@@ -14,21 +14,22 @@ use crate::time::Timestamp;
 
 const LIFETIME: Duration = Duration::from_secs(120);
 
-/// Filed in place of a response.
+/// A mark that is cached in place of a response. Requests that find it each go to the origin.
 #[derive(Clone)]
 pub(super) struct HitForPass {
     until: Timestamp,
     /// It was learnt from a request with credentials, and says nothing about those without.
     signed_in: bool,
-    /// Runs from the last ESI template, since the URL may give some clients other responses.
+    /// Until when the URL is taken to be an ESI template. Other responses do not reset it, since
+    /// only some clients may get the template.
     template_until: Timestamp,
     /// The last `Vary`, for a 304 that fails to repeat it.
     pub(super) vary: Option<HeaderValue>,
 }
 
 impl HitForPass {
-    /// What to file after an unshareable response, given what is there. One client must not be
-    /// able to displace a stored response, or to stop the others from sharing their fetches.
+    /// The mark to cache after an unshareable response, given what is `filed` now. One client must
+    /// not be able to displace a stored response, or to stop the others from sharing their fetches.
     pub(super) fn after(
         request: &HeaderMap,
         status: StatusCode,
@@ -38,7 +39,7 @@ impl HitForPass {
     ) -> Option<Self> {
         let (signed_in, is_template) =
             (has_credentials(request), response.is_some_and(asks_for_esi));
-        let is_passing = status.is_server_error()
+        let is_transient = status.is_server_error()
             || matches!(status.as_u16(), 206 | 304 | 408 | 412 | 416 | 429);
         let blames_request = status.is_client_error() && !matches!(status.as_u16(), 404 | 410);
         let replaces = match filed {
@@ -48,13 +49,13 @@ impl HitForPass {
             Some(_) => !signed_in && !blames_request,
             None => true,
         };
-        let about_others = signed_in || !blames_request || matches!(status.as_u16(), 401 | 403);
+        let holds_for_others = signed_in || !blames_request || matches!(status.as_u16(), 401 | 403);
         let known = if let Some(ProxyItem::HitForPass(known)) = filed { Some(known) } else { None };
         let template_until = match is_template {
             true => now + LIFETIME,
             false => known.map_or(Timestamp::EPOCH, |known| known.template_until),
         };
-        if replaces && about_others && !is_passing {
+        if replaces && holds_for_others && !is_transient {
             let names = response.map(|response| fields::list(response, &VARY).collect::<Vec<_>>());
             let vary = names.filter(|names| !names.is_empty()).map(|names| names.join(&b", "[..]));
             let vary = vary.and_then(|vary| HeaderValue::from_bytes(&vary).ok());
@@ -71,6 +72,7 @@ impl HitForPass {
         now < self.template_until
     }
 
+    /// Whether the mark applies to a request with these fields.
     pub(super) fn covers(&self, request: &HeaderMap, now: Timestamp) -> bool {
         now < self.until && (!self.signed_in || has_credentials(request))
     }

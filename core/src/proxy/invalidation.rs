@@ -4,8 +4,8 @@ use http::header::{CONTENT_LOCATION, LOCATION};
 use http::request::Parts;
 use http::{Method, Response, Uri};
 
-use super::ProxyRequest;
 use super::lookup::ProxyItem;
+use super::{ProxyRequest, ProxyState};
 use crate::body::Body;
 use crate::http::url;
 use crate::model::key::{Address, Key};
@@ -13,26 +13,26 @@ use crate::model::key::{Address, Key};
 /// If the request is unsafe and succeeded, drops its URL and those of its site that the
 /// response points to.
 pub(super) fn invalidate(proxied: &ProxyRequest, request: &Parts, response: &Response<Body>) {
+    let ProxyRequest { proxy, ctx, address, .. } = proxied;
     let succeeded = response.status().is_success() || response.status().is_redirection();
-    if !proxied.proxy.stores || request.method.is_safe() || !succeeded {
+    if !proxy.stores || request.method.is_safe() || !succeeded {
         return;
     }
     let named = [LOCATION, CONTENT_LOCATION].into_iter().filter_map(|name| {
         let reference = response.headers().get(name)?.as_bytes();
-        let target = proxied.proxy.site_names(request).resolve(request.uri.path(), reference)?;
-        url::with_target(&request.uri, target).map(|uri| proxied.proxy.strip_uri(uri))
+        let target = proxy.site_names(request).resolve(request.uri.path(), reference)?;
+        url::with_target(&request.uri, target).map(|uri| proxy.strip_uri(uri))
     });
     for uri in named.chain([request.uri.clone()]) {
-        let path = path_of_read(proxied, request, uri);
-        proxied.ctx.engine.cache.remove(&Key::<ProxyItem>::url(
-            Address { path: &*path, ..proxied.address.borrowed() }.owned(),
-        ));
+        let path = path_of_read(proxy, request, uri);
+        let address = Address { path: &*path, ..address.borrowed() };
+        ctx.engine.cache.remove(&Key::<ProxyItem>::url(address.owned()));
     }
 }
 
 /// The path that this client's GET of `uri` would be filed under.
-fn path_of_read(proxied: &ProxyRequest, request: &Parts, uri: Uri) -> String {
-    let Some(key) = &proxied.proxy.key else {
+fn path_of_read(proxy: &ProxyState, request: &Parts, uri: Uri) -> String {
+    let Some(key) = &proxy.key else {
         return uri.path_and_query().map_or("/", |target| target.as_str()).to_owned();
     };
     let mut read = request.clone();

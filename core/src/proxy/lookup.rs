@@ -16,7 +16,7 @@ use super::hit_for_pass::HitForPass;
 use super::placement::Placement;
 use super::source::Peer;
 use super::stored::Stored;
-use super::{ProxyState, forward, forwarded};
+use super::{ProxyRequest, ProxyState, forward, forwarded};
 use crate::coding::{Accepted, Coding};
 use crate::http::cache_control::Directives;
 use crate::http::no_cache_reason::NoCacheReason;
@@ -35,7 +35,7 @@ pub(super) fn overrides_method(name: &HeaderName) -> bool {
     )
 }
 
-/// Why a request is between the client and the origin alone, if it is.
+/// Why a request must bypass the cache, if it must.
 pub(super) fn why_bypassed(
     request: &Parts,
     request_directives: &Directives,
@@ -105,6 +105,7 @@ impl Varies {
         Arc::new(Self { names: names.into(), serial, passed_unchanged })
     }
 
+    /// The digest of a request's values for these fields, under which its response is filed.
     pub(super) fn select(&self, request: &HeaderMap) -> Digest {
         Digest::of_parts(|mut sink| {
             sink(&self.serial.to_le_bytes());
@@ -117,7 +118,7 @@ impl Varies {
         })
     }
 
-    pub(super) fn size(&self) -> usize {
+    fn size(&self) -> usize {
         let name = |name: &HeaderName| size_of::<HeaderName>() + name.as_str().len() + ALLOCATION;
         size_of::<Self>() + self.names.iter().map(name).sum::<usize>() + 2 * ALLOCATION
     }
@@ -169,7 +170,7 @@ impl Item for ProxyItem {
         self.stored()?.target.as_deref()
     }
 
-    /// A response is kept for its validators, and to stand in if the origin fails.
+    /// A response stays, to be revalidated before its next use or to stand in if the origin fails.
     fn survives_doubt(&self) -> bool {
         self.stored().inspect(|stored| stored.doubt()).is_some() || self.varies().is_some()
     }
@@ -199,8 +200,9 @@ pub(super) struct FiledItem {
 }
 
 impl FiledItem {
-    /// Selects by `outbound`. Were it the client's fields, one that `Connection` has us drop could
-    /// file the origin's default response under any value of the client's choosing.
+    /// `Vary` is matched against `outbound`, the fields that the origin gets. With the client's
+    /// own, it could name one in `Connection` to have it dropped, and so have the origin's default
+    /// response filed under a value of its choosing.
     pub(super) fn find(view: &View<'_>, mut address: Address<&str>, outbound: &HeaderMap) -> Self {
         let mut item = view.get_shared::<ProxyItem>(&UrlKey::new(address));
         let varies = item.as_deref().and_then(ProxyItem::varies).cloned();
@@ -209,5 +211,10 @@ impl FiledItem {
             item = view.get_shared(&UrlKey::new(address));
         }
         Self { key: Key::url(address.owned()), item, varies }
+    }
+
+    /// As [`find`](Self::find), for a caller that does not hold the cache's lock.
+    pub(super) fn of(ProxyRequest { ctx, address, outbound, .. }: &ProxyRequest) -> Self {
+        ctx.engine.cache.read(|view| Self::find(view, address.borrowed(), &outbound.headers))
     }
 }

@@ -5,6 +5,8 @@
 //! origin. In [`serve`], a `CacheLookup` takes it through the cache: it reuses what is stored,
 //! waits for another request's fetch, or starts a [`Fill`](fill::Fill). The fill does the [`fetch`]
 //! and files the response. One that may not be stored goes to its client through [`pass`].
+//!
+//! When their settings are on, [`esi`] and [`old_files`] wrap `serve`, and may replace its response.
 
 mod buffer;
 mod esi;
@@ -62,14 +64,15 @@ type KeyFn = dyn Fn(&Parts) -> String + Send + Sync;
 /// Caches and compresses the responses of an [`Origin`]. Clones are handles to the same entries.
 ///
 /// With the `origin` setting it is a gateway: it addresses requests to that server, sets `Via` and
-/// the forwarding headers, and limits the wait for an answer. Without it, it stands in front of a service in the same
-/// process, and leaves all that alone.
+/// the forwarding headers, and limits the wait for an answer. Without it, it stands in front of a
+/// service in the same process, and leaves all that alone.
 #[derive(Clone)]
 pub struct Proxy(Arc<ProxyState>);
 
 #[derive(Clone)]
 struct ProxyState {
     engine: Engine,
+    /// Tells this proxy's cache keys from those of other proxies and sites.
     serial: u64,
     settings: Settings,
     health: Arc<health::Health>,
@@ -92,7 +95,7 @@ struct ProxyRequest {
     target: Option<PathAndQuery>,
     /// Where the entries for its URL are filed.
     address: Address,
-    /// Whether the response is wanted as a part of a page, and not for sending.
+    /// Whether the response is wanted for an ESI page, and not for sending as it is.
     for_assembly: bool,
 }
 
@@ -162,7 +165,7 @@ impl Proxy {
             let is_ready = stored.freshness.suits(&request.headers)
                 && stored.reuse(&request_directives, now) == Reuse::Fresh
                 && !esi::is_template(proxy, &stored.entry)
-                && !old_files::needs_attention(proxy, view, locator.address(), stored, now)
+                && !old_files::must_intercept(proxy, view, locator.address(), stored, now)
                 && dictionaries::is_remembered(view, &**host, &stored.entry);
             is_ready.then(|| Found::Entry {
                 entry: &stored.entry,
@@ -185,7 +188,7 @@ impl Proxy {
         let (mut request, body) = request.into_parts();
         let proxy = Arc::clone(&self.0);
         proxy.strip(&mut request);
-        if let Some(response) = forward::answer_here(&proxy, &request) {
+        if let Some(response) = forward::own_answer(&proxy, &request) {
             return response;
         }
         let body = match forward::declare_body(&proxy, &mut request, body, &**host).await {
@@ -204,7 +207,7 @@ impl Proxy {
         }
     }
 
-    /// Entries made under the old behaviour do not carry over.
+    /// Applies `change`, and takes a new serial so that nothing cached before it is reused.
     fn changed(mut self, change: impl FnOnce(&mut ProxyState)) -> Self {
         let state = Arc::make_mut(&mut self.0);
         state.serial = state.engine.serial();
@@ -233,12 +236,13 @@ impl ProxyRequest {
         })
     }
 
-    /// Whether a response with these fields goes into a page, and so must be left as it came.
+    /// Whether a response with these fields goes into an ESI page, and so must be left as it came.
     fn assembles(&self, response: &HeaderMap) -> bool {
         self.for_assembly || self.proxy.settings.esi && asks_for_esi(response)
     }
 
-    /// A body that is stored in the origin's coding is read like one that is not stored.
+    /// Whether a stored response goes into an ESI page by way of its cached document. One that is
+    /// stored in the origin's coding has none, and is decoded for each page.
     fn assembles_stored(&self, entry: &Representation) -> bool {
         (self.for_assembly || esi::is_template(&self.proxy, entry))
             && entry.field(&CONTENT_ENCODING).is_none()
@@ -256,7 +260,8 @@ impl ProxyState {
         self.stripper.as_ref().and_then(|stripper| stripper.stripped_uri(&uri)).unwrap_or(uri)
     }
 
-    /// A user's key need not be a URL, and then a purge by URL could not find its record.
+    /// Whether `keep-old` applies. It does not under a custom key, which need not be a URL, so that
+    /// a purge by URL could not find the record.
     fn keeps_old(&self) -> bool {
         self.engine.0.keep_old.is_on() && self.stores && self.key.is_none()
     }

@@ -7,7 +7,8 @@ use http::{Response, StatusCode};
 
 use super::lookup::ProxyItem;
 use super::source::Peer;
-use super::{ProxyRequest, ProxyState, esi, serve, stored};
+use super::stored::{self, Stored};
+use super::{ProxyRequest, ProxyState, esi, serve};
 use crate::body::Body;
 use crate::http::cache_control::Directives;
 use crate::keep_old::{self, is_keepable, is_noted, is_public_and_immutable};
@@ -21,12 +22,13 @@ use crate::reply::request::is_read;
 use crate::time::Timestamp;
 use crate::variants::BodySource;
 
-/// Whether a request for this entry must go through [`respond`].
-pub(super) fn needs_attention(
+/// Whether a hit must be left to [`respond`]: a 404 may have an old file to replace it, and an
+/// immutable response may need noting.
+pub(super) fn must_intercept(
     proxy: &ProxyState,
     view: &View<'_>,
     address: Address<&str>,
-    stored: &stored::Stored,
+    stored: &Stored,
     now: Timestamp,
 ) -> bool {
     let entry = &stored.entry;
@@ -71,19 +73,14 @@ pub(super) async fn respond(
     response
 }
 
-/// Keeps a response if it is fit for that. Its time is that of the fetch, since a hit is no news
-/// from the origin, and must not undo a purge.
-pub(super) fn note(proxied: &ProxyRequest, stored: &stored::Stored, at_hand: Option<Arc<Variant>>) {
+/// Notes a response for `keep-old`, if it qualifies. It counts as seen when it was fetched: a hit
+/// tells nothing new of the origin, and must not undo a purge.
+pub(super) fn note(proxied: &ProxyRequest, stored: &Stored, at_hand: Option<Arc<Variant>>) {
     let (ProxyRequest { proxy, ctx, address, .. }, entry) = (proxied, &stored.entry);
     let is_fit = proxy.keeps_old() && stored.selected.is_none() && may_keep(proxy, entry);
     if let Some(content) = entry.payload.content().filter(|_| is_fit) {
-        keep_old::note(
-            ctx,
-            address,
-            entry,
-            stored.seen,
-            BodySource { content, at_hand, reload: None },
-        );
+        let body_source = BodySource { content, at_hand, reload: None };
+        keep_old::note(ctx, address, entry, stored.seen, body_source);
     }
 }
 

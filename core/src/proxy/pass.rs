@@ -16,6 +16,7 @@ use super::lookup::{FiledItem, ProxyItem};
 use super::transform::{self, Audience};
 use crate::body::Body;
 use crate::coding::{self, Accepted, Coding, Effort, MIN_COMPRESSED_SIZE};
+use crate::engine::context::EngineContext;
 use crate::http::cache_control::Directives;
 use crate::http::conditional::{self, Precondition, Validators};
 use crate::http::{date, etag, fields};
@@ -29,6 +30,7 @@ use crate::variants::transcode;
 const SHORT_BODY: u64 = 256 * 1024;
 const PROMPT: Duration = Duration::from_millis(10);
 
+/// Readies the origin's response for the client, in a coding that it accepts.
 pub(super) async fn on(
     proxied: &ProxyRequest,
     request: &Parts,
@@ -42,7 +44,7 @@ pub(super) async fn on(
         keep_length(&mut response);
     }
     if proxied.proxy.compresses && response.status() == StatusCode::NOT_MODIFIED {
-        if let Some(vary) = last_unshared_vary(proxied) {
+        if let Some(vary) = hit_for_pass_vary(proxied) {
             response.headers_mut().entry(VARY).or_insert(vary);
         }
         match_compressed_200(request, response.headers_mut(), accepted);
@@ -55,16 +57,17 @@ pub(super) async fn on(
     Ok(response)
 }
 
-/// Our own `Vary` on a 304 would otherwise replace the origin's in the client's cache.
-fn last_unshared_vary(proxied: &ProxyRequest) -> Option<HeaderValue> {
-    let (address, outbound) = (proxied.address.borrowed(), &proxied.outbound.headers);
-    match &*proxied.ctx.engine.cache.read(|view| FiledItem::find(view, address, outbound)).item? {
+/// The `Vary` that the origin last sent for this URL. A 304 with only our own `Vary` would replace
+/// that in the client's cache.
+fn hit_for_pass_vary(proxied: &ProxyRequest) -> Option<HeaderValue> {
+    match &*FiledItem::of(proxied).item? {
         ProxyItem::HitForPass(mark) => mark.vary.clone(),
         _ => None,
     }
 }
 
-/// Answers the conditions that were kept from the origin in the hope of a body to store.
+/// Evaluates the client's preconditions, which were withheld from the origin to get a body to
+/// store.
 pub(super) fn apply_conditions(
     proxied: &ProxyRequest,
     request: &Parts,
@@ -81,7 +84,7 @@ pub(super) fn apply_conditions(
         for name in [CONTENT_LENGTH, CONTENT_ENCODING] {
             response.headers_mut().remove(name);
         }
-        // Otherwise `pass` removes it, once it has told from it how the 200 varies.
+        // When compressing, `match_compressed_200` needs the type, and removes it afterwards.
         if !proxied.proxy.compresses {
             response.headers_mut().remove(CONTENT_TYPE);
         }
@@ -144,7 +147,7 @@ async fn compress(
     if !head.headers.contains_key(TRAILER) {
         let mut buffer = Buffer::new(ctx, &head.headers, body, SHORT_BODY);
         if buffer.gather(ctx, ctx.host.now() + PROMPT, |_| ()).await? == Gathered::Whole {
-            return compress_whole(proxied, head, buffer, coding).await;
+            return compress_whole(ctx, head, buffer, coding).await;
         }
         body = buffer.into_body();
     }
@@ -161,20 +164,20 @@ async fn compress(
 }
 
 async fn compress_whole(
-    proxied: &ProxyRequest,
+    ctx: &EngineContext,
     mut head: response::Parts,
     buffer: Buffer,
     coding: Coding,
 ) -> Result<Response<Body>, Fault> {
     let (mut bytes, _) = buffer.into_parts();
     if bytes.len() as u64 >= MIN_COMPRESSED_SIZE {
-        proxied.ctx.engine.counters.count_compression(coding, Effort::Fast);
+        ctx.engine.counters.count_compression(coding, Effort::Fast);
         let plain = bytes.clone();
         let job = move || coding::compress(coding, Effort::Fast, &plain);
-        if let Ok(Ok(Some(coded))) = proxied.ctx.compute(job).await {
+        if let Ok(Ok(Some(coded))) = ctx.compute(job).await {
             label(&mut head.headers, coding);
-            proxied.ctx.engine.counters.count_saving(bytes.len() as u64, coded.len() as u64);
-            bytes = proxied.ctx.engine.memory.occupy(coded.len() as u64).hold(coded);
+            ctx.engine.counters.count_saving(bytes.len() as u64, coded.len() as u64);
+            bytes = ctx.engine.memory.occupy(coded.len() as u64).hold(coded);
         }
     }
     head.headers.insert(CONTENT_LENGTH, bytes.len().into());
@@ -190,7 +193,7 @@ fn match_compressed_200(request: &Parts, response: &mut HeaderMap, accepted: Acc
     if let Some(held) = held {
         response.insert(ETAG, held);
     }
-    // RFC 9110 §15.4.5 wants the 200's Vary. A 304 seldom names its type, so the URL has to do.
+    // RFC 9110 §15.4.5 wants the 200's Vary. A 304 seldom has a type, so guess it from the URL.
     let may_have_varied = match response.contains_key(CONTENT_TYPE) {
         true => has_compressible_type(response) && !Directives::of_response(response).no_transform,
         false => response.contains_key(VARY) || !names_compressed_media(request.uri.path()),

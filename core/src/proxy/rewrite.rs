@@ -11,7 +11,8 @@ use crate::body::Body;
 use crate::http::{fields, url};
 use crate::reply::request::is_read;
 
-/// `outbound` is the request as the origin got it.
+/// Turns a `Location` or `Content-Location` on the origin into a path on our site. `outbound` is
+/// the request as the origin got it.
 pub(super) fn map_locations(origin: &Uri, outbound: &Parts, response: &mut Response<Body>) {
     let (status, response) = (response.status(), response.headers_mut());
     for name in [LOCATION, CONTENT_LOCATION] {
@@ -23,6 +24,7 @@ pub(super) fn map_locations(origin: &Uri, outbound: &Parts, response: &mut Respo
     }
 }
 
+/// Makes the `Path` and `Domain` of each cookie fit the site as the client knows it.
 pub(super) fn map_cookies(origin: &Uri, outbound: &Parts, response: &mut HeaderMap) {
     if let Entry::Occupied(mut cookies) = response.entry(SET_COOKIE) {
         let site = outbound.headers.get(&X_FORWARDED_HOST);
@@ -36,7 +38,8 @@ pub(super) fn map_cookies(origin: &Uri, outbound: &Parts, response: &mut HeaderM
     }
 }
 
-/// Whether a plain origin asks for TLS in earnest, and does not just echo the client's scheme.
+/// Whether a plain-HTTP origin really redirects to HTTPS, and does not just echo the client's
+/// scheme. Such a URL is left whole.
 fn demands_https(outbound: &Parts, status: StatusCode, reference: &str) -> bool {
     let is_upgrade = outbound.uri.scheme() == Some(&Scheme::HTTP)
         && reference.get(..6).is_some_and(|scheme| scheme.eq_ignore_ascii_case("https:"));

@@ -1,4 +1,4 @@
-//! The way of a request for an origin when it is not a plain hit.
+//! Answering a request that [`Proxy::hit`](super::Proxy::hit) could not.
 
 use std::sync::Arc;
 
@@ -8,8 +8,7 @@ use http::{HeaderMap, Method, Response, StatusCode};
 
 use super::buffer::declared_length;
 use super::esi::part;
-use super::fill::attend;
-use super::fill::{Fetched, Fill};
+use super::fill::{Fetched, Fill, await_flight};
 use super::lookup::{self, FiledItem, ProxyItem};
 use super::source::has_undeclared_body;
 use super::stored::{self, Stored};
@@ -46,7 +45,7 @@ struct CacheLookup<'a> {
     alone: bool,
 }
 
-/// `None` sends the request round again.
+/// `None` means that the lookup must start again.
 type Attempt = Result<Option<Response<Body>>, Fault>;
 
 pub(super) async fn respond(proxied: &ProxyRequest, request: &Parts, body: Body) -> Response<Body> {
@@ -60,9 +59,9 @@ pub(super) async fn respond(proxied: &ProxyRequest, request: &Parts, body: Body)
     };
     let has_body = || has_undeclared_body(request, &body).then_some(NoCacheReason::RequestBody);
     let result = match lookup::why_bypassed(request, &request_directives).or_else(has_body) {
-        Some(reason) => lookup.past_cache(reason, body).await,
+        Some(reason) => lookup.bypass(reason, body).await,
         None if proxied.proxy.stores => lookup.through_cache().await,
-        None => lookup.past_cache(NoCacheReason::NoStore, body).await,
+        None => lookup.bypass(NoCacheReason::NoStore, body).await,
     };
     let response = result.unwrap_or_else(|fault| {
         lookup.status.note_not_stored(NoCacheReason::OriginError);
@@ -72,11 +71,7 @@ pub(super) async fn respond(proxied: &ProxyRequest, request: &Parts, body: Body)
 }
 
 impl CacheLookup<'_> {
-    async fn past_cache(
-        &mut self,
-        reason: NoCacheReason,
-        body: Body,
-    ) -> Result<Response<Body>, Fault> {
+    async fn bypass(&mut self, reason: NoCacheReason, body: Body) -> Result<Response<Body>, Fault> {
         let proxied = self.proxied;
         let forward = if is_read(&self.request.method) { Forward::Bypass } else { Forward::Method };
         self.status.note(forward, Role::Led);
@@ -92,37 +87,37 @@ impl CacheLookup<'_> {
                 Ok(Some(response)) => return Ok(response),
                 Ok(None) | Err(Fault::Evicted) => {}
                 Err(Fault::NoMemory) => {
-                    return self.past_cache(NoCacheReason::NoMemory, Body::empty()).await;
+                    return self.bypass(NoCacheReason::NoMemory, Body::empty()).await;
                 }
                 Err(fault) => return Err(fault),
             }
         }
-        self.past_cache(NoCacheReason::Busy, Body::empty()).await
+        self.bypass(NoCacheReason::Busy, Body::empty()).await
     }
 
     async fn attempt(&mut self) -> Attempt {
         let ProxyRequest { ctx, address, outbound, .. } = self.proxied;
-        let (filed_item, stored) = ctx.engine.cache.read(|view| {
-            let filed_item = FiledItem::find(view, address.borrowed(), &outbound.headers);
+        let (filed, stored) = ctx.engine.cache.read(|view| {
+            let filed = FiledItem::find(view, address.borrowed(), &outbound.headers);
             let has_body = |stored: &Stored| {
                 let content = stored.entry.payload.content();
                 content.is_some_and(|content| variants::any_cached(view, content).is_some())
             };
-            let stored = filed_item.item.as_deref().and_then(ProxyItem::stored);
+            let stored = filed.item.as_deref().and_then(ProxyItem::stored);
             let stored = stored.filter(|stored| has_body(stored)).cloned();
-            (filed_item, stored)
+            (filed, stored)
         });
         let suits = |stored: &Arc<Stored>| stored.freshness.suits(&self.request.headers);
         self.alone |= !stored.as_ref().is_none_or(suits);
         let stored = stored.filter(suits);
-        let fill = Fill::new(self.proxied, filed_item, stored.clone());
+        let fill = Fill::new(self.proxied, filed, stored.clone());
         if let Some(stored) = stored {
             match stored.reuse(&self.request_directives, ctx.host.now()) {
                 Reuse::Fresh => return self.reuse(stored).await,
                 Reuse::StaleWhileRevalidate => {
                     if self.may_fetch_whole()
                         && let Claim::Lead(leader) = fill.claim()
-                        && !self.is_crowded()
+                        && !self.has_too_many_flights()
                     {
                         drop(fill.start(leader, self.request_directives, false));
                     }
@@ -143,34 +138,35 @@ impl CacheLookup<'_> {
         let ctx = &self.proxied.ctx;
         let (reason, stale) = (fill.reason(), fill.stale.clone());
         let key = fill.key().clone();
-        if !self.may_fetch_whole() || fill.expects_unshared() && self.request.method == Method::HEAD
+        if !self.may_fetch_whole() || fill.is_hit_for_pass() && self.request.method == Method::HEAD
         {
-            return self.past_cache(NoCacheReason::Method, Body::empty()).await.map(Some);
+            return self.bypass(NoCacheReason::Method, Body::empty()).await.map(Some);
         }
-        // Another's response is of no use if each use of it must be validated.
+        // Waiting for another request's fill is of no use if each reuse must be validated.
         let never_fresh =
             stale.as_ref().is_some_and(|stale| !stale.freshness.was_fresh_on_arrival());
         let alone =
-            self.alone || never_fresh || fill.expects_unshared() || reason == Forward::Request;
+            self.alone || never_fresh || fill.is_hit_for_pass() || reason == Forward::Request;
         let claim = if alone { Claim::Lead(fill.lead_alone()) } else { fill.claim() };
         let attempt = match claim {
             Claim::Found(_) => return Ok(None),
-            Claim::Lead(leader) if self.is_crowded() => {
+            Claim::Lead(leader) if self.has_too_many_flights() => {
                 leader.land(Landing::Released, Vec::new());
-                self.past_cache(NoCacheReason::Busy, Body::empty()).await.map(Some)
+                self.bypass(NoCacheReason::Busy, Body::empty()).await.map(Some)
             }
             Claim::Lead(leader) => {
                 self.status.note(reason, Role::Led);
                 let withheld_conditions = !fill.forwards_conditions();
                 let serial = leader.serial();
                 let fetched = fill.start(leader, self.request_directives, self.wants_whole_body());
-                let fetched = attend(self.proxied, &key, serial, fetched).await;
-                self.lead(fetched, withheld_conditions).await
+                let fetched = await_flight(self.proxied, &key, serial, fetched).await;
+                self.answer_as_leader(fetched, withheld_conditions).await
             }
             Claim::Wait(waiter) => {
                 let landing =
-                    attend(self.proxied, &key, waiter.serial(), flight::wait(ctx, waiter)).await;
-                self.follow(landing, reason).await
+                    await_flight(self.proxied, &key, waiter.serial(), flight::wait(ctx, waiter))
+                        .await;
+                self.answer_as_waiter(landing, reason).await
             }
         };
         match (attempt, stale) {
@@ -190,12 +186,13 @@ impl CacheLookup<'_> {
         self.request.method == Method::GET || self.proxied.proxy.is_gateway()
     }
 
-    fn is_crowded(&self) -> bool {
+    fn has_too_many_flights(&self) -> bool {
         self.proxied.ctx.engine.cache.usage().flights > MAX_FLIGHTS
     }
 
-    /// Whether to fetch again for a range that was withheld in vain.
-    fn misses_its_range(&self, response: &Response<Body>) -> bool {
+    /// Whether to fetch again, this time with the client's range. It was withheld to get a whole
+    /// body to store, and that body has proved unstorable.
+    fn should_refetch_range(&self, response: &Response<Body>) -> bool {
         let headers = response.headers();
         let is_long =
             declared_length(headers).is_some_and(|len| len > self.proxied.ctx.engine.max_body);
@@ -204,23 +201,22 @@ impl CacheLookup<'_> {
             && (is_long || fields::has_token(headers, &ACCEPT_RANGES, "bytes"))
     }
 
-    /// Whether the answer is all of the body, whatever it turns out to be.
+    /// Whether the client is sure to be sent the whole body, and not a part, a 304 or just the
+    /// head.
     fn wants_whole_body(&self) -> bool {
         self.request.method == Method::GET
             && !CONDITIONAL_AND_RANGE.iter().any(|name| self.request.headers.contains_key(name))
     }
 
-    async fn lead(
+    async fn answer_as_leader(
         &mut self,
         fetched: Result<Fetched, Fault>,
         withheld_conditions: bool,
     ) -> Attempt {
         let (mut response, reason) = match fetched? {
             Fetched::Stored(stored, own_fields) => {
-                return Ok(self
-                    .send(&stored.item, stored.body)
-                    .await?
-                    .map(|reply| with_fields(reply, own_fields)));
+                let response = self.send(&stored.item, stored.body).await?;
+                return Ok(response.map(|response| with_fields(response, own_fields)));
             }
             Fetched::Private(entry, reason) => {
                 let response = self.answer(&entry, None).await?;
@@ -234,15 +230,15 @@ impl CacheLookup<'_> {
         }
         if withheld_conditions {
             response = pass::apply_conditions(self.proxied, self.request, response);
-            if self.misses_its_range(&response) {
+            if self.should_refetch_range(&response) {
                 drop(response);
-                return self.past_cache(NoCacheReason::Partial, Body::empty()).await.map(Some);
+                return self.bypass(NoCacheReason::Partial, Body::empty()).await.map(Some);
             }
         }
         pass::on(self.proxied, self.request, response).await.map(Some)
     }
 
-    async fn follow(
+    async fn answer_as_waiter(
         &mut self,
         landing: Landing<Loaded<ProxyItem>, Fault>,
         reason: Forward,
@@ -274,7 +270,8 @@ impl CacheLookup<'_> {
 
     /// Sends a response that no fill has just stored.
     async fn reuse(&mut self, stored: Arc<Stored>) -> Attempt {
-        // An asset that is fresh for a year is fetched once, and must stay on offer all that time.
+        // Keeps it usable as a dictionary for deltas: an asset that is fresh for a year is fetched
+        // only once.
         dictionaries::remember_version(&self.proxied.ctx, &stored.entry, None);
         self.send(&stored, None).await
     }
@@ -291,11 +288,8 @@ impl CacheLookup<'_> {
         entry: &Representation,
         at_hand: Option<Arc<Variant>>,
     ) -> Result<Response<Body>, Fault> {
-        let body_source = BodySource {
-            content: entry.payload.content().ok_or(Fault::Lost)?,
-            at_hand,
-            reload: None,
-        };
+        let content = entry.payload.content().ok_or(Fault::Lost)?;
+        let body_source = BodySource { content, at_hand, reload: None };
         if self.proxied.assembles_stored(entry) {
             return part::stored_part(self.proxied, entry, body_source, &mut self.status).await;
         }

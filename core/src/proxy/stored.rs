@@ -24,13 +24,13 @@ pub(super) struct Stored {
     pub(super) freshness: Freshness,
     /// The tag as the origin gave it. The entry's is weaker if the body had to be decoded.
     pub(super) origin_etag: Option<HeaderValue>,
-    /// The request that it answers, if the origin's responses vary.
+    /// If the origin's responses vary: the fields, and the digest of the values that it answers.
     pub(super) selected: Option<(Arc<Varies>, Digest)>,
     /// The path and query that it was fetched for, if it is filed under a key of the user's.
     pub(super) target: Option<Box<str>>,
-    /// When the origin was asked for it, as `keep-old` orders that against purges.
+    /// When the origin was asked for it. `keep-old` compares this with the times of purges.
     pub(super) seen: Timestamp,
-    /// Whether a purge of it may have gone unheard.
+    /// Whether this process may have missed a purge of it.
     pub(super) doubted: AtomicBool,
 }
 
@@ -48,6 +48,7 @@ impl Stored {
         }
     }
 
+    /// Whether its `Vary` lets it answer a request with these fields.
     pub(super) fn matches(&self, outbound: &HeaderMap) -> bool {
         self.selected.as_ref().is_none_or(|(varies, digest)| varies.select(outbound) == *digest)
     }
@@ -112,6 +113,7 @@ pub(super) fn detached(value: &HeaderValue) -> HeaderValue {
     HeaderValue::from_bytes(value.as_bytes()).unwrap_or_else(|_| value.clone())
 }
 
+/// How `entry` answers this request, under a cache's rules for preconditions.
 pub(super) fn reply<'a>(
     entry: &'a Representation,
     request: &'a Parts,

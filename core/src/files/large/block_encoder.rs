@@ -12,7 +12,7 @@ use crate::host::Urgency;
 use crate::model::content::Digest;
 use crate::model::fault::Fault;
 
-/// Gives the same blocks each time, however the file arrives.
+/// Gives the same blocks each time, whatever the sizes of the chunks that the file is read in.
 pub(super) struct BlockEncoder {
     ctx: EngineContext,
     urgency: Urgency,
@@ -44,7 +44,8 @@ impl BlockEncoder {
         }
     }
 
-    /// Whether the file has so far shrunk by more than the encoder may be holding back.
+    /// Whether the output so far is 5% smaller than the input. The margin allows for what the
+    /// encoder has buffered.
     pub(super) fn is_gaining(&self) -> bool {
         self.given + (self.coded.len() as u64) < self.taken - self.taken / 20
     }

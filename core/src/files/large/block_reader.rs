@@ -18,15 +18,18 @@ pub(super) struct BlockReader {
     large: LargeFile,
     blocks: Arc<Blocks>,
     rest: Range<u64>,
-    /// The file, opened at the start so that a rescue can read it though a deploy has replaced it.
+    /// The file, opened at the start so that `fallback` can read it even after a deploy replaces
+    /// it.
     source: Option<Body>,
     /// Takes over from the store at the first block that it cannot give.
-    rescue: Option<Rescue>,
-    _turn: Arc<Reservation>,
+    fallback: Option<Fallback>,
+    _permit: Arc<Reservation>,
 }
 
-struct Rescue {
+/// Compresses the file again from its start, to make the blocks that the store has lost.
+struct Fallback {
     encoder: BlockEncoder,
+    /// How many blocks `encoder` has given.
     made: usize,
     _memory: Reservation,
 }
@@ -36,17 +39,17 @@ impl BlockReader {
         large: LargeFile,
         blocks: Arc<Blocks>,
         rest: Range<u64>,
-        turn: Arc<Reservation>,
+        permit: Arc<Reservation>,
     ) -> Body {
-        let download = Self { large, blocks, rest, source: None, rescue: None, _turn: turn };
-        Body::from_stream(try_unfold(download, Self::next))
+        let reader = Self { large, blocks, rest, source: None, fallback: None, _permit: permit };
+        Body::from_stream(try_unfold(reader, Self::next))
     }
 
     async fn next(mut self) -> Result<Option<(Bytes, Self)>, BoxError> {
         if self.rest.is_empty() {
             return Ok(None);
         }
-        if self.source.is_none() && self.rescue.is_none() {
+        if self.source.is_none() && self.fallback.is_none() {
             self.source = Some(self.large.source().started().await);
         }
         let index = self.rest.start / BLOCK as u64;
@@ -63,9 +66,9 @@ impl BlockReader {
 
     async fn block(&mut self, index: usize) -> Result<Bytes, BoxError> {
         let (large, wanted) = (&self.large, *self.blocks.hashes.get(index).ok_or(Fault::Lost)?);
-        let rescue = match &mut self.rescue {
-            Some(rescue) => rescue,
-            rescue @ None => {
+        let fallback = match &mut self.fallback {
+            Some(fallback) => fallback,
+            fallback @ None => {
                 if let Some(block) = large.stored_block(wanted).await {
                     return Ok(block);
                 }
@@ -73,23 +76,17 @@ impl BlockReader {
                 large.site.ctx.engine.cache.remove(&large.key());
                 // Past the limit if need be: the response has begun, and must not be cut short.
                 let _memory = large.site.ctx.engine.encoders.occupy(stream_memory(large.coding));
-                rescue.insert(Rescue {
-                    encoder: BlockEncoder::new(
-                        large,
-                        self.source.take().unwrap_or_default(),
-                        Urgency::Request,
-                    ),
-                    made: 0,
-                    _memory,
-                })
+                let source = self.source.take().unwrap_or_default();
+                let encoder = BlockEncoder::new(large, source, Urgency::Request);
+                fallback.insert(Fallback { encoder, made: 0, _memory })
             }
         };
-        while let Some((hash, block)) = rescue.encoder.next().await? {
-            if self.blocks.hashes.get(rescue.made) != Some(&hash) {
+        while let Some((hash, block)) = fallback.encoder.next().await? {
+            if self.blocks.hashes.get(fallback.made) != Some(&hash) {
                 break;
             }
-            rescue.made += 1;
-            if rescue.made > index {
+            fallback.made += 1;
+            if fallback.made > index {
                 return Ok(block);
             }
         }

@@ -1,8 +1,12 @@
 //! Files too large for memory, compressed once into the store and served from there.
 //!
-//! The compressed form is cut into blocks, each stored under its hash, and a list of those is
-//! stored under the file's version. So no byte is sent unverified, and ranges cost no more than
-//! their blocks.
+//! The compressed form is cut into blocks, each stored under its hash, and the list of those,
+//! [`Blocks`], is stored under the file's version. So no byte is sent unverified, and a range costs
+//! no more than its blocks.
+//!
+//! The first request for a [`LargeFile`] is sent it uncompressed, and starts a [`BlockEncoder`] in
+//! the background. The cache holds the outcome as a [`LargeFileState`], and each later request gets
+//! a [`BlockReader`].
 
 mod block_encoder;
 mod block_reader;
@@ -32,7 +36,7 @@ use crate::store::{Kind, StoreKey};
 use crate::time::Timestamp;
 
 const BLOCK: usize = 128 << 10;
-/// A gibibyte, compressed.
+/// Limits the compressed form to 1 GiB.
 const MAX_BLOCKS: usize = 8192;
 /// How much of a file shows whether it compresses, in blocks.
 const TRIAL_BLOCKS: usize = 32;
@@ -42,7 +46,7 @@ const RETRY_INTERVAL: Duration = Duration::from_secs(60);
 /// What is known of a large file in one coding.
 enum LargeFileState {
     Stored(Arc<Blocks>),
-    /// It is not in the store, and is not compressed again until then.
+    /// It is not in the store, and no attempt to put it there is made before this time.
     NotBefore(Timestamp),
 }
 
@@ -94,7 +98,8 @@ struct LargeFile {
     name: Digest,
 }
 
-/// Answers with the compressed form of a streamed file, or else sets about making it.
+/// Answers with the compressed form of a streamed file. If the store lacks it, this starts making
+/// it in the background and gives `None`.
 pub(super) fn compressed_from_store(
     site: &SiteContext,
     reply: &Reply<'_>,
@@ -116,18 +121,18 @@ pub(super) fn compressed_from_store(
         LargeFile::new(site, file, miss::coding_for_large_file(reply).filter(|_| suitable)?);
     match engine.cache.get(&large.key()).as_deref() {
         Some(LargeFileState::Stored(blocks)) => {
-            let turn = Arc::new(engine.large_downloads.try_reserve(LARGE_FILE_BUFFERS)?);
+            let permit = Arc::new(engine.large_downloads.try_reserve(LARGE_FILE_BUFFERS)?);
             miss::coded_stream(reply, large.coding, blocks.len, blocks.checksum, |part| {
                 let part = part.unwrap_or(0..blocks.len);
-                BlockReader::body(large.clone(), Arc::clone(blocks), part, Arc::clone(&turn))
+                BlockReader::body(large.clone(), Arc::clone(blocks), part, Arc::clone(&permit))
             })
         }
         Some(LargeFileState::NotBefore(due)) if site.ctx.host.now() < *due => None,
         _ => {
-            let turn = engine.large_compressions.try_reserve(LARGE_FILE_BUFFERS)?;
+            let permit = engine.large_compressions.try_reserve(LARGE_FILE_BUFFERS)?;
             site.ctx.host.spawn(Box::pin(async move {
                 large.prepare(capacity).await;
-                drop(turn);
+                drop(permit);
             }));
             None
         }
@@ -152,6 +157,7 @@ impl LargeFile {
         StoreKey::new(Kind::Blocks, self.name.as_bytes())
     }
 
+    /// Finds the blocks in the store or else makes them, and caches the outcome.
     async fn prepare(&self, capacity: u64) {
         let ctx = &self.site.ctx;
         let outcome = match self.find().await {
@@ -175,7 +181,7 @@ impl LargeFile {
         Some(blocks)
     }
 
-    /// `None` if it is worth another try later.
+    /// Compresses the file into the store. `None` is a failure that is worth another try later.
     async fn compress(&self, capacity: u64) -> Option<LargeFileState> {
         let ctx = &self.site.ctx;
         let limit = capacity.min(self.file.info.len - 1).min((MAX_BLOCKS * BLOCK) as u64);

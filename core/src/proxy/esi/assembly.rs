@@ -12,7 +12,7 @@ use http::{Method, Response, StatusCode, response};
 use super::document::Document;
 use super::markup::{Include, MAX_INCLUDES, Node};
 use super::policy::Policy;
-use super::{is_cut_short, part};
+use super::{part, withholds_body};
 use crate::body::Body;
 use crate::coding::Accepted;
 use crate::http::fields;
@@ -43,18 +43,19 @@ pub(super) struct Assembly<'a> {
 enum Failure {
     /// One part cannot be had, which `alt` and `onerror` can make up for.
     Part(Fault),
-    /// The page is over a limit. Which include met it is chance, so none may hide it.
+    /// The page is over a limit. Which include reached it is chance, so `onerror` may not hide it.
     Page(Fault),
 }
 
 impl<'a> Assembly<'a> {
     pub(super) fn new(proxied: &'a ProxyRequest, request: &'a Parts, peer: Peer) -> Self {
         let policy = Mutex::default();
-        let patience = proxied.proxy.settings.origin_timeout.saturating_mul(TIMEOUTS);
-        let deadline = proxied.ctx.host.now() + patience;
+        let allowed = proxied.proxy.settings.origin_timeout.saturating_mul(TIMEOUTS);
+        let deadline = proxied.ctx.host.now() + allowed;
         Self { proxied, request, peer, policy, includes: AtomicUsize::new(0), deadline }
     }
 
+    /// Fetches the includes of `template`, and gives the finished page.
     pub(super) async fn page(self, mut template: Response<Body>) -> Result<Response<Body>, Fault> {
         let Self { proxied, request, peer, .. } = self;
         if self.lacks_body(&template) {
@@ -75,11 +76,8 @@ impl<'a> Assembly<'a> {
         let mut accepted = Accepted::plain_only();
         if proxied.proxy.compresses {
             fields::add_vary(&mut head.headers, "Accept-Encoding");
-            if transform::may_compress(
-                &proxied.proxy,
-                &head.headers,
-                Audience::One(&request.headers),
-            ) {
+            let audience = Audience::One(&request.headers);
+            if transform::may_compress(&proxied.proxy, &head.headers, audience) {
                 accepted = Accepted::of(&request.headers);
             }
         }
@@ -92,11 +90,12 @@ impl<'a> Assembly<'a> {
     /// they were not meant.
     fn lacks_body(&self, template: &Response<Body>) -> bool {
         let method = &self.request.method;
-        let cut_short = method == Method::HEAD || is_cut_short(template.status());
-        is_read(method) && cut_short && template.extensions().get::<Arc<Document>>().is_none()
+        let is_withheld = method == Method::HEAD || withholds_body(template.status());
+        is_read(method) && is_withheld && template.extensions().get::<Arc<Document>>().is_none()
     }
 
-    /// A `place` is the index of each include on the way down from the page.
+    /// Splices a document with its includes. Its `place` in the page is the index of each include
+    /// on the way down to it.
     fn expand<'b>(
         &'b self,
         document: &'b Document,

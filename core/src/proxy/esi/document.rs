@@ -47,7 +47,7 @@ impl Document {
         status: &mut CacheStatus,
     ) -> Result<Arc<Self>, Fault> {
         let content = body_source.content;
-        // An entry counts as evicted once its body is, so the body must count as used.
+        // Marks the plain body as used: were it evicted, its response would count as evicted too.
         ctx.engine.cache.get(&Recipe::plain(content).key());
         let key = Key::hashed(is_template.into(), content.hash, None);
         let work = || {

@@ -1,7 +1,9 @@
 //! Edge Side Includes (ESI 1.0): pages put together from responses that are cached one by one.
 //!
-//! A template and each of its fragments go through the cache as requests of their own. Their
-//! bodies are kept as [`Document`](document::Document)s, deflated once, and a page is a record spliced from those.
+//! [`respond`] hands a template to an [`Assembly`]. That has [`part`] fetch each fragment through
+//! the cache, as a request of its own. Each body becomes a [`Document`](document::Document), parsed
+//! by [`markup`] and deflated once, and the page is a record spliced from those. A
+//! [`Policy`](policy::Policy) merges the fields of all the parts into the page's.
 
 mod assembly;
 mod document;
@@ -62,7 +64,7 @@ async fn assemble(
     peer: Peer,
     mut response: Response<Body>,
 ) -> Result<Response<Body>, Fault> {
-    // One route would answer for every include with its own page.
+    // Behind a router, every include would go to this same route, and get the page itself.
     if Placement::of(request).is_some() {
         return if asks_for_esi(response.headers()) {
             Err(Fault::EsiInRoute)
@@ -72,7 +74,7 @@ async fn assemble(
     }
     if !asks_for_esi(response.headers()) {
         // The answer to a condition or a range need not say that it is about a template.
-        let is_doubtful = is_read(&request.method) && is_cut_short(response.status());
+        let is_doubtful = is_read(&request.method) && withholds_body(response.status());
         if !is_doubtful || !last_saw_template(proxied) {
             return Ok(response);
         }
@@ -87,17 +89,15 @@ async fn assemble(
 }
 
 /// Whether a status answers a condition or a range, in place of the whole body.
-fn is_cut_short(status: StatusCode) -> bool {
+fn withholds_body(status: StatusCode) -> bool {
     matches!(status.as_u16(), 206 | 304 | 412 | 416)
 }
 
+/// Whether the cache knows this URL to have given a template lately.
 fn last_saw_template(proxied: &ProxyRequest) -> bool {
-    let ProxyRequest { ctx, address, outbound, .. } = proxied;
-    let filed_item =
-        ctx.engine.cache.read(|view| FiledItem::find(view, address.borrowed(), &outbound.headers));
-    match filed_item.item.as_deref() {
+    match FiledItem::of(proxied).item.as_deref() {
         Some(ProxyItem::Stored(stored)) => is_template(&proxied.proxy, &stored.entry),
-        Some(ProxyItem::HitForPass(mark)) => mark.was_template(ctx.host.now()),
+        Some(ProxyItem::HitForPass(mark)) => mark.was_template(proxied.ctx.host.now()),
         _ => false,
     }
 }

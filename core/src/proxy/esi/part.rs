@@ -72,7 +72,8 @@ pub(super) async fn ask_for_part(
     Ok(serve::respond(&proxied, &request, Body::empty()).await)
 }
 
-/// A response that did not come with its document is read and deflated for this page alone.
+/// The head and the document of a part. One that did not come from the cache with its document is
+/// read and deflated for this page alone.
 pub(super) async fn read_part(
     proxied: &ProxyRequest,
     mut response: Response<Body>,
@@ -102,14 +103,14 @@ fn is_for_page_alone(name: &HeaderName) -> bool {
         || overrides_method(name)
 }
 
-/// What the client forbids holds for each part. Its wish for freshness does not, or one reload
-/// would cost the origin a request for every fragment.
+/// What the client forbids holds for each part. Its demand for a fresh response does not, or one
+/// reload would cost the origin a request for every fragment.
 fn pass_on_prohibitions(page: &HeaderMap, part: &mut HeaderMap) {
-    let request_directives = Directives::of_request(page);
+    let directives = Directives::of_request(page);
     for (holds, directive) in [
-        (request_directives.no_store, "no-store"),
-        (request_directives.no_transform, "no-transform"),
-        (request_directives.only_if_cached, "only-if-cached"),
+        (directives.no_store, "no-store"),
+        (directives.no_transform, "no-transform"),
+        (directives.only_if_cached, "only-if-cached"),
     ] {
         if holds {
             part.append(CACHE_CONTROL, HeaderValue::from_static(directive));

@@ -54,6 +54,7 @@ impl Default for Policy {
 }
 
 impl Policy {
+    /// Narrows the policy to what `part` allows too. `place` is its position in the page.
     pub(super) fn add(
         &mut self,
         request: &HeaderMap,
@@ -172,7 +173,8 @@ fn remaining_lifetimes(
     let stated_age = headers.get(AGE).and_then(|age| delta_seconds(age.as_bytes()));
     let age = stated_age.unwrap_or_default().max(Duration::from_secs(now.since(sent).as_secs()));
     let own = directives.max_age.or(moment(EXPIRES).map(|end| end.since(sent))).unwrap_or_default();
-    // The page has no targeted field, so a CDN must not read more into `Cache-Control`.
+    // The page loses fields such as `CDN-Cache-Control`, which may have been stricter than
+    // `Cache-Control`, so shared caches get no lifetime.
     let targeted = headers.keys().any(is_targeted) || surrogate::directives(headers).is_some();
     let shared = match targeted {
         true => Duration::ZERO,

@@ -12,19 +12,15 @@ use super::{Fetched, Fill, FlightHandle};
 use crate::body::{Body, BoxError};
 use crate::http::no_cache_reason::NoCacheReason;
 use crate::model::fault::Fault;
+use crate::proxy::ProxyRequest;
 use crate::proxy::buffer::{Buffer, Gathered};
 
 /// A body that takes longer than this starts flowing to its first client.
 const GRACE: Duration = Duration::from_millis(100);
 /// A body that takes longer than this may be endless, so those waiting for it fetch their own.
-const PATIENCE: Duration = Duration::from_secs(10);
+const MAX_SHARED_WAIT: Duration = Duration::from_secs(10);
 /// How often a slow body's progress is looked at.
 const TICK: Duration = Duration::from_secs(1);
-
-pub(super) struct Download<'a> {
-    pub(super) fill: &'a Fill,
-    pub(super) flight: &'a mut FlightHandle,
-}
 
 pub(super) enum Downloaded {
     Whole(Bytes),
@@ -35,79 +31,80 @@ pub(super) enum Downloaded {
 /// What the first client is sent. The queue is bounded by the size of a storable body.
 enum Piece {
     Chunk(Bytes),
-    /// The rest of the body. `_counted` keeps the queued chunks on the books until they are read.
+    /// The rest of the body. `_counted` holds the memory reserved for the queued chunks until they
+    /// are read.
     Rest {
         body: Body,
         _counted: Bytes,
     },
 }
 
-impl Download<'_> {
-    /// A client that is not `eager` wants a part, a 304 or just the headers, and so gains by waiting.
-    pub(super) async fn run(
-        self,
-        response: Response<Body>,
-        eager: bool,
-    ) -> Result<Downloaded, Fault> {
-        let (ctx, (head, body)) = (&self.fill.proxied.ctx, response.into_parts());
-        let timeout = self.fill.proxied.proxy.settings.origin_timeout;
-        let mut buffer = Buffer::new(ctx, &head.headers, body, ctx.engine.max_body);
-        let deadline = ctx.host.now() + if eager { GRACE } else { PATIENCE.min(timeout) };
-        match buffer.gather(ctx, deadline, |_| ()).await? {
-            Gathered::Whole => return Ok(Downloaded::Whole(buffer.into_parts().0)),
-            Gathered::Full => {
-                let reason = buffer.why_full();
-                let response = Response::from_parts(head, buffer.into_body());
-                return Ok(Downloaded::Unstorable(reason, Some(response)));
-            }
-            Gathered::Paused => {}
+/// Reads the body of `response`. A client that is not `eager` wants a part, a 304 or just the head,
+/// and so gains by waiting for all of it.
+pub(super) async fn run(
+    fill: &Fill,
+    flight: &mut FlightHandle,
+    response: Response<Body>,
+    eager: bool,
+) -> Result<Downloaded, Fault> {
+    let ProxyRequest { proxy, ctx, outbound, .. } = &fill.proxied;
+    let (timeout, (head, body)) = (proxy.settings.origin_timeout, response.into_parts());
+    let mut buffer = Buffer::new(ctx, &head.headers, body, ctx.engine.max_body);
+    let deadline = ctx.host.now() + if eager { GRACE } else { MAX_SHARED_WAIT.min(timeout) };
+    match buffer.gather(ctx, deadline, |_| ()).await? {
+        Gathered::Whole => return Ok(Downloaded::Whole(buffer.into_parts().0)),
+        Gathered::Full => {
+            let reason = buffer.why_full();
+            let response = Response::from_parts(head, buffer.into_body());
+            return Ok(Downloaded::Unstorable(reason, Some(response)));
         }
-        let (queue, pieces) = mpsc::unbounded();
-        self.flight.answer_early(Fetched::Passing(Response::from_parts(head, relay(pieces)), None));
-        // Sending fails once the client has left, which does not stop the download.
-        let send =
-            |chunk: &[u8]| drop(queue.unbounded_send(Piece::Chunk(Bytes::copy_from_slice(chunk))));
-        send(buffer.gathered());
-        let gathered = self.keep_gathering(&mut buffer, send, || queue.is_closed()).await;
-        let gathered = gathered.inspect_err(
-            |fault| tracing::warn!(path = ?self.fill.proxied.outbound.uri.path(), "{fault}"),
-        )?;
-        let reason =
-            if gathered == Gathered::Full { buffer.why_full() } else { NoCacheReason::TooSlow };
-        let (bytes, rest) = buffer.into_parts();
-        let whole = gathered == Gathered::Whole;
-        let body = if whole { Body::empty() } else { rest };
-        drop(queue.unbounded_send(Piece::Rest { body, _counted: bytes.clone() }));
-        Ok(if whole { Downloaded::Whole(bytes) } else { Downloaded::Unstorable(reason, None) })
+        Gathered::Paused => {}
     }
+    let (queue, pieces) = mpsc::unbounded();
+    flight.answer_early(Fetched::Passing(Response::from_parts(head, relay(pieces)), None));
+    // Sending fails once the client has left, which does not stop the download.
+    let send =
+        |chunk: &[u8]| drop(queue.unbounded_send(Piece::Chunk(Bytes::copy_from_slice(chunk))));
+    send(buffer.gathered());
+    let gathered = keep_gathering(fill, flight, &mut buffer, send, || queue.is_closed()).await;
+    let gathered =
+        gathered.inspect_err(|fault| tracing::warn!(path = ?outbound.uri.path(), "{fault}"))?;
+    let reason =
+        if gathered == Gathered::Full { buffer.why_full() } else { NoCacheReason::TooSlow };
+    let (bytes, rest) = buffer.into_parts();
+    let whole = gathered == Gathered::Whole;
+    let body = if whole { Body::empty() } else { rest };
+    drop(queue.unbounded_send(Piece::Rest { body, _counted: bytes.clone() }));
+    Ok(if whole { Downloaded::Whole(bytes) } else { Downloaded::Unstorable(reason, None) })
+}
 
-    async fn keep_gathering(
-        &self,
-        buffer: &mut Buffer,
-        send: impl Fn(&[u8]),
-        client_left: impl Fn() -> bool,
-    ) -> Result<Gathered, Fault> {
-        let (ctx, timeout) =
-            (&self.fill.proxied.ctx, self.fill.proxied.proxy.settings.origin_timeout);
-        let started = ctx.host.now();
-        let mut last_progress = started;
-        loop {
-            self.flight.leader.renew(self.fill.lease());
-            let before = buffer.gathered().len();
-            let gathered = buffer.gather(ctx, ctx.host.now() + TICK.min(timeout), &send).await?;
-            let now = ctx.host.now();
-            if gathered != Gathered::Paused {
+/// Reads on, renewing the lease, for as long as the body keeps coming and someone wants it.
+async fn keep_gathering(
+    fill: &Fill,
+    flight: &FlightHandle,
+    buffer: &mut Buffer,
+    send: impl Fn(&[u8]),
+    client_left: impl Fn() -> bool,
+) -> Result<Gathered, Fault> {
+    let (ctx, timeout) = (&fill.proxied.ctx, fill.proxied.proxy.settings.origin_timeout);
+    let started = ctx.host.now();
+    let mut last_progress = started;
+    loop {
+        flight.leader.renew(fill.lease());
+        let before = buffer.gathered().len();
+        let gathered = buffer.gather(ctx, ctx.host.now() + TICK.min(timeout), &send).await?;
+        let now = ctx.host.now();
+        if gathered != Gathered::Paused {
+            return Ok(gathered);
+        } else if buffer.gathered().len() > before {
+            last_progress = now;
+        } else if now.since(last_progress) >= timeout {
+            return Err(Fault::TimedOut);
+        }
+        if now.since(started) >= MAX_SHARED_WAIT {
+            flight.leader.release_waiters();
+            if client_left() {
                 return Ok(gathered);
-            } else if buffer.gathered().len() > before {
-                last_progress = now;
-            } else if now.since(last_progress) >= timeout {
-                return Err(Fault::TimedOut);
-            }
-            if now.since(started) >= PATIENCE {
-                self.flight.leader.release_waiters();
-                if client_left() {
-                    return Ok(gathered);
-                }
             }
         }
     }

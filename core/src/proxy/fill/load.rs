@@ -5,8 +5,8 @@ use std::sync::Arc;
 use http::header::{CONTENT_RANGE, ETAG, IF_RANGE, RANGE};
 use http::{HeaderMap, Method, Response, StatusCode};
 
-use super::download::{Download, Downloaded};
-use super::{Fetched, Fill, FlightHandle, Outcome, patience, sharing};
+use super::download::{self, Downloaded};
+use super::{Fetched, Fill, FlightHandle, Outcome, cancellation, sharing};
 use crate::body::Body;
 use crate::http::cache_control::Directives;
 use crate::http::conditional::CONDITIONAL_AND_RANGE;
@@ -26,11 +26,15 @@ use crate::variants::transcode;
 enum RangeAnswer {
     /// It holds all of a response that may be stored.
     Whole,
+    /// It is part of a response that may be stored, so the whole is worth fetching.
     OfStorable,
+    /// It is part of a response that may not be stored.
     OfUnstorable(NoCacheReason),
+    /// It tells nothing of the whole.
     OfUnknown,
 }
 
+/// The whole of a fill: asks the origin, and turns its answer into what is cached and sent.
 pub(super) async fn run(
     fill: &Fill,
     flight: &mut FlightHandle,
@@ -40,7 +44,7 @@ pub(super) async fn run(
     let (proxied, ctx) = (&fill.proxied, &fill.proxied.ctx);
     let mut sent = ctx.host.now();
     let mut response =
-        patience::unless_forsaken(fill, flight, ask(fill, fill.forwards_conditions())).await?;
+        cancellation::while_wanted(fill, flight, ask(fill, fill.forwards_conditions())).await?;
     let sent_range = fill.forwards_conditions() && proxied.outbound.headers.contains_key(RANGE);
     let is_whole =
         response.status() == StatusCode::OK && !response.headers().contains_key(CONTENT_RANGE);
@@ -53,20 +57,16 @@ pub(super) async fn run(
             RangeAnswer::OfStorable => {
                 flight.answer_early(Fetched::Passing(response, Some(NoCacheReason::Partial)));
                 sent = ctx.host.now();
-                response = patience::unless_forsaken(fill, flight, ask(fill, false)).await?;
+                response = cancellation::while_wanted(fill, flight, ask(fill, false)).await?;
             }
-            // What holds for the whole is what later requests should expect.
+            // Counted as a 200, so that it leaves a hit-for-pass mark as the whole would.
             RangeAnswer::OfUnstorable(reason) => {
                 return Ok(passing(fill, StatusCode::OK, response, reason));
             }
             // Even an error may be about the range, and so be wrong for every other request.
             RangeAnswer::OfUnknown => {
-                return Ok(passing(
-                    fill,
-                    StatusCode::PARTIAL_CONTENT,
-                    response,
-                    NoCacheReason::Partial,
-                ));
+                let status = StatusCode::PARTIAL_CONTENT;
+                return Ok(passing(fill, status, response, NoCacheReason::Partial));
             }
         }
     }
@@ -94,7 +94,7 @@ pub(super) async fn run(
         response = transcode::decode(ctx, response, coding);
     }
     let headers = response.headers().clone();
-    let downloaded = Download { fill, flight }.run(response, eager).await;
+    let downloaded = download::run(fill, flight, response, eager).await;
     let bytes = match downloaded.inspect_err(|_| ctx.engine.counters.count_origin_error())? {
         Downloaded::Whole(bytes) => bytes,
         Downloaded::Unstorable(reason, rest) => {
@@ -102,7 +102,7 @@ pub(super) async fn run(
                 ctx.engine.counters.count_late_refusal(reason);
             }
             let fetched = rest.map(|response| Fetched::Passing(response, Some(reason)));
-            return Ok(fill.unshared(status, fetched));
+            return Ok(fill.hit_for_pass(status, fetched));
         }
     };
     let body = ctx.scan(bytes.len(), || Variant::identity(bytes)).await?;
@@ -143,8 +143,8 @@ fn judge_part(fill: &Fill, response: &Response<Body>, sent: Timestamp) -> RangeA
             RangeAnswer::OfUnstorable(NoCacheReason::TooLarge)
         }
         Ok(_) if is_whole => RangeAnswer::Whole,
-        // The whole has just turned out otherwise, so fetching it again would be in vain.
-        Ok(_) if fill.expects_unshared() => RangeAnswer::OfUnknown,
+        // The whole has lately proved unstorable all the same, so fetching it would be in vain.
+        Ok(_) if fill.is_hit_for_pass() => RangeAnswer::OfUnknown,
         Ok(_) => RangeAnswer::OfStorable,
     }
 }
@@ -168,29 +168,26 @@ fn refresh(
         false => Err(NoCacheReason::Mismatch),
     };
     Ok(match freshness {
-        Ok(freshness) => sharing::share(
-            fill,
-            status,
-            headers,
-            content,
-            stale.origin_etag.clone(),
-            freshness,
-            None,
-        ),
+        Ok(freshness) => {
+            let origin_etag = stale.origin_etag.clone();
+            sharing::share(fill, status, headers, content, origin_etag, freshness, None)
+        }
         Err(reason) => {
             let compressed = fill.proxied.proxy.settings.compress_private;
             let payload = if compressed { stale.entry.payload } else { Payload::Verbatim(content) };
             let entry = stored::represent(status, &headers, payload, sent);
-            fill.unshared(status, Some(Fetched::Private(entry, reason)))
+            fill.hit_for_pass(status, Some(Fetched::Private(entry, reason)))
         }
     })
 }
 
+/// The outcome for a response that goes to this client alone. `status` decides whether it leaves a
+/// hit-for-pass mark.
 fn passing(
     fill: &Fill,
     status: StatusCode,
     response: Response<Body>,
     reason: NoCacheReason,
 ) -> Outcome {
-    fill.unshared(status, Some(Fetched::Passing(response, Some(reason))))
+    fill.hit_for_pass(status, Some(Fetched::Passing(response, Some(reason))))
 }

@@ -1,11 +1,14 @@
 //! A fill: the one fetch that stores a response for all who ask, and how it begins and ends.
 //!
-//! [`Fill::start`] leads a flight in which [`load`] asks the origin, [`download`] reads the body, and
-//! [`sharing`] makes the entry. The request that began it gets a [`Fetched`].
+//! A request that finds nothing usable makes a [`Fill`], and [claims](Fill::claim) the flight for
+//! its key. If it is to lead, [`Fill::start`] runs the flight: [`load`] asks the origin,
+//! [`download`] reads the body, and [`sharing`] makes the [`Stored`] response. One that may not be
+//! shared leaves a [`HitForPass`] instead. The leader gets a [`Fetched`], and those who wait get
+//! what was stored. [`cancellation`] deals with a call that hangs.
 
+mod cancellation;
 mod download;
 mod load;
-mod patience;
 mod sharing;
 
 use std::borrow::Cow;
@@ -15,7 +18,7 @@ use std::time::Duration;
 use http::header::RANGE;
 use http::{HeaderMap, Method, Response, StatusCode};
 
-pub(super) use self::patience::attend;
+pub(super) use self::cancellation::await_flight;
 use super::ProxyRequest;
 use super::hit_for_pass::HitForPass;
 use super::lookup::{FiledItem, ProxyItem};
@@ -59,9 +62,10 @@ impl Fetched {
     }
 }
 
+/// One request's fetch for the cache, with what the cache held when the request looked.
 pub(super) struct Fill {
     proxied: ProxyRequest,
-    filed_item: FiledItem,
+    filed: FiledItem,
     /// The stored response that was not good enough.
     pub(super) stale: Option<Arc<Stored>>,
     begun: Timestamp,
@@ -70,21 +74,22 @@ pub(super) struct Fill {
 impl Fill {
     pub(super) fn new(
         proxied: &ProxyRequest,
-        filed_item: FiledItem,
+        filed: FiledItem,
         stale: Option<Arc<Stored>>,
     ) -> Self {
         let ProxyRequest { proxy, ctx, .. } = proxied;
         let now = ctx.host.now();
         let begun = if proxy.keeps_old() { ctx.engine.keep_old.sighting(now) } else { now };
-        Self { proxied: proxied.clone(), filed_item, stale, begun }
+        Self { proxied: proxied.clone(), filed, stale, begun }
     }
 
     pub(super) fn key(&self) -> &Key<ProxyItem> {
-        &self.filed_item.key
+        &self.filed.key
     }
 
-    pub(super) fn expects_unshared(&self) -> bool {
-        self.filed_item.item.as_deref().is_some_and(|item| self.is_warned_by(item))
+    /// Whether a recent response for this URL could not be shared, so this one is unlikely to be.
+    pub(super) fn is_hit_for_pass(&self) -> bool {
+        self.filed.item.as_deref().is_some_and(|item| self.is_covering_mark(item))
     }
 
     /// Whether the origin gets the client's own conditions and range. As a rule it does not, since
@@ -92,44 +97,48 @@ impl Fill {
     /// lie deep in one that is far too large to store.
     pub(super) fn forwards_conditions(&self) -> bool {
         let ProxyRequest { proxy, outbound, .. } = &self.proxied;
-        // A part of an ESI template need not say that it is one.
+        // With ESI on, a 206 might be part of a template without saying so.
         let is_cold_range = self.stale.is_none()
             && outbound.method == Method::GET
             && outbound.headers.contains_key(RANGE)
             && !proxy.settings.esi;
-        is_cold_range || self.expects_unshared()
+        is_cold_range || self.is_hit_for_pass()
     }
 
-    fn is_warned_by(&self, item: &ProxyItem) -> bool {
-        matches!(item, ProxyItem::HitForPass(mark) if mark.covers(&self.proxied.outbound.headers, self.begun))
+    /// Whether `item` is a hit-for-pass mark that applies to this request.
+    fn is_covering_mark(&self, item: &ProxyItem) -> bool {
+        let request = &self.proxied.outbound.headers;
+        matches!(item, ProxyItem::HitForPass(mark) if mark.covers(request, self.begun))
     }
 
+    /// Why the request goes to the origin, for `Cache-Status`.
     pub(super) fn reason(&self) -> Forward {
         match self.stale.as_ref().map(|stale| stale.reuse(&Directives::default(), self.begun)) {
             Some(Reuse::Fresh) => Forward::Request,
             Some(_) => Forward::Stale,
-            None if self.filed_item.varies.is_some() => Forward::VaryMiss,
+            None if self.filed.varies.is_some() => Forward::VaryMiss,
             None => Forward::UriMiss,
         }
     }
 
     /// Joins or starts the flight, unless another item has been filed since it was looked at.
     pub(super) fn claim(&self) -> Claim<ProxyItem> {
-        let seen = self.filed_item.item.as_deref().and_then(ProxyItem::stored);
+        let seen = self.filed.item.as_deref().and_then(ProxyItem::stored);
         let is_new = |item: &ProxyItem| match item {
             ProxyItem::Stored(now) => seen.is_none_or(|seen| !Arc::ptr_eq(now, seen)),
-            ProxyItem::HitForPass(_) => self.is_warned_by(item),
+            ProxyItem::HitForPass(_) => self.is_covering_mark(item),
             ProxyItem::Varies(_) => true,
         };
-        self.proxied.ctx.engine.cache.claim(&self.filed_item.key, self.lease(), is_new)
+        self.proxied.ctx.engine.cache.claim(&self.filed.key, self.lease(), is_new)
     }
 
     /// Starts a flight that nobody can join.
     pub(super) fn lead_alone(&self) -> Leader<ProxyItem> {
-        self.proxied.ctx.engine.cache.lead_alone(&self.filed_item.key, self.lease())
+        self.proxied.ctx.engine.cache.lead_alone(&self.filed.key, self.lease())
     }
 
-    /// Starts the work, which survives its client. An `eager` one is sent a slow body as it comes.
+    /// Starts the fetch, which goes on if its client leaves. An `eager` client is sent a slow body
+    /// as it comes.
     pub(super) fn start(
         self,
         leader: Leader<ProxyItem>,
@@ -143,7 +152,7 @@ impl Fill {
 
     /// The outcome for a response that is for this client alone, who may already have it. It files
     /// a mark, so that the next requests do not wait for one another in vain.
-    fn unshared(&self, status: StatusCode, answer: Option<Fetched>) -> Outcome {
+    fn hit_for_pass(&self, status: StatusCode, answer: Option<Fetched>) -> Outcome {
         let ProxyRequest { ctx, outbound, .. } = &self.proxied;
         let (filed, headers) =
             (ctx.engine.cache.peek(self.key()), answer.as_ref().map(Fetched::headers));

@@ -29,7 +29,8 @@ use crate::variants::dictionaries;
 /// The most request fields that a URL's responses, taken together, are remembered to vary by.
 const MAX_VARY_NAMES: usize = 64;
 
-/// Judges a response that has just come, to a request that was `sent` then.
+/// How long a response that has just come stays fresh, or why it may not be stored. Its request was
+/// `sent` at that time.
 pub(super) fn judge(
     fill: &Fill,
     status: StatusCode,
@@ -41,6 +42,8 @@ pub(super) fn judge(
     Freshness::of(&outbound.headers, status, headers, sent, ctx.host.now(), ttl)
 }
 
+/// The outcome for a storable response: what is cached, and what the leader and the waiters get.
+/// `body` is `None` after a 304.
 pub(super) fn share(
     fill: &Fill,
     status: StatusCode,
@@ -50,23 +53,24 @@ pub(super) fn share(
     freshness: Freshness,
     body: Option<Arc<Variant>>,
 ) -> Outcome {
-    let (varies, filing) = filing(fill, &headers);
+    let ProxyRequest { proxy, ctx, outbound, address, target, .. } = &fill.proxied;
+    let (varies, inserts) = vary_list(fill, &headers);
     let selected = varies.map(|varies| {
-        let digest = varies.select(&fill.proxied.outbound.headers);
+        let digest = varies.select(&outbound.headers);
         (varies, digest)
     });
     // A body too short to compress is the same for everyone, so its Vary is left as it came.
-    let compressible = transform::may_compress(&fill.proxied.proxy, &headers, Audience::Everyone)
+    let compressible = transform::may_compress(proxy, &headers, Audience::Everyone)
         && content.len >= MIN_COMPRESSED_SIZE;
     let payload = if compressible { Payload::Cached } else { Payload::Verbatim };
     let own_fields = freshness::remove_unshared_fields(&mut headers);
     let family = offer_dictionary(fill, status, &mut headers, payload(content), selected.is_some());
     let mut entry = stored::represent(status, &headers, payload(content), freshness.received());
     entry.family = family;
-    dictionaries::remember_version(&fill.proxied.ctx, &entry, body.as_ref());
-    let address = fill.proxied.address.clone();
+    dictionaries::remember_version(ctx, &entry, body.as_ref());
+
     let selector = selected.as_ref().map(|(_, digest)| *digest).or(address.selector);
-    let target = fill.proxied.proxy.key.as_ref().and(fill.proxied.target.as_ref());
+    let target = proxy.key.as_ref().and(target.as_ref());
     let stored = Arc::new(Stored {
         entry,
         freshness,
@@ -76,16 +80,14 @@ pub(super) fn share(
         seen: fill.begun,
         doubted: AtomicBool::new(false),
     });
-    if filing.is_some() {
+    if inserts.is_some() {
         old_files::note(&fill.proxied, &stored, body.clone());
     }
     let item = Arc::new(ProxyItem::Stored(Arc::clone(&stored)));
-    let keep = filing.map(|mut keep| {
+    let keep = inserts.map(|mut keep| {
         keep.extend(body.iter().map(Variant::to_insert));
-        keep.push(insert(
-            &Key::<ProxyItem>::url(Address { selector, ..address }),
-            Arc::clone(&item),
-        ));
+        let key = Key::<ProxyItem>::url(Address { selector, ..address.clone() });
+        keep.push(insert(&key, Arc::clone(&item)));
         keep
     });
     Outcome {
@@ -95,7 +97,8 @@ pub(super) fn share(
     }
 }
 
-/// Responses that vary are left out: a delta would tell one client about another's version.
+/// Offers the response as a dictionary for later deltas. One that varies is not offered: a delta
+/// would tell one client about another's version.
 fn offer_dictionary(
     fill: &Fill,
     status: StatusCode,
@@ -111,9 +114,10 @@ fn offer_dictionary(
     wanted.then(|| Family::offer(proxy.serial, place, status, headers, payload))?
 }
 
-/// The `Vary` list to file the response through, and what must be stored for that. Nothing may
-/// be if the list that this fill came through has been purged meanwhile.
-fn filing(fill: &Fill, headers: &HeaderMap) -> (Option<Arc<Varies>>, Option<Vec<Insert>>) {
+/// The `Vary` list to file the response through, and the inserts that put that list in the cache.
+/// The inserts are `None` if the list that this fill found has been purged meanwhile, and then
+/// nothing may be stored.
+fn vary_list(fill: &Fill, headers: &HeaderMap) -> (Option<Arc<Varies>>, Option<Vec<Insert>>) {
     let ProxyRequest { proxy, ctx, address, .. } = &fill.proxied;
     let mut names = vary::names(headers).unwrap_or_default();
     // The origin is always asked for the same coding, so its choice splits nothing.
@@ -122,7 +126,7 @@ fn filing(fill: &Fill, headers: &HeaderMap) -> (Option<Arc<Varies>>, Option<Vec<
     let key = Key::<ProxyItem>::url(address.clone());
     let current = ctx.engine.cache.peek(&key).and_then(|item| item.varies().cloned());
     let still_there = |seen| current.as_ref().is_some_and(|current| Arc::ptr_eq(current, seen));
-    let mut keep = fill.filed_item.varies.as_ref().is_none_or(still_there).then(Vec::new);
+    let mut keep = fill.filed.varies.as_ref().is_none_or(still_there).then(Vec::new);
     // Origins often send `Vary: Origin` only when `Origin` was sent. Were the response with
     // fewer names to replace the list, it would answer those requests too (RFC 9111 §4.1).
     if let Some(current) = current.as_ref().filter(|list| list.names.len() < MAX_VARY_NAMES) {

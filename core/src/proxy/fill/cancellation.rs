@@ -19,7 +19,7 @@ use crate::proxy::lookup::ProxyItem;
 const GRACE: Duration = Duration::from_secs(1);
 
 /// Awaits a flight for a request, and closes it to newcomers if the request is dropped meanwhile.
-pub(in crate::proxy) async fn attend<T>(
+pub(in crate::proxy) async fn await_flight<T>(
     proxied: &ProxyRequest,
     key: &Key<ProxyItem>,
     flight: u64,
@@ -41,8 +41,9 @@ pub(in crate::proxy) async fn attend<T>(
     landed
 }
 
-/// Drops a call once its client has left and its lease is over, so that nobody can be waiting.
-pub(super) async fn unless_forsaken<T>(
+/// Awaits `call`, but drops it once its client has left and its lease has run out, since nobody can
+/// then be waiting for it.
+pub(super) async fn while_wanted<T>(
     fill: &Fill,
     flight: &mut FlightHandle,
     call: impl Future<Output = Result<T, Fault>>,
