@@ -7,6 +7,8 @@
 //! and files the response. One that may not be stored goes to its client through [`pass`].
 //!
 //! When their settings are on, [`esi`] and [`old_files`] wrap `serve`, and may replace its response.
+//!
+//! [`Stored`]: stored::Stored
 
 mod buffer;
 mod esi;
