@@ -34,7 +34,8 @@ pub trait Host: Send + Sync + 'static {
     /// another nowhere else, so this is the one place where a Worker must take care.
     fn wait(&self, signal: Signal, deadline: Timestamp) -> BoxFuture<'static, ()>;
 
-    /// The second tier, if there is one. It is asked for at each use, as a Worker's bindings change.
+    /// The second tier, if there is one. It is asked for at each use, as a Worker's bindings
+    /// change.
     fn store(&self) -> Option<Arc<dyn Store>> {
         None
     }

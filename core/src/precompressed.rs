@@ -41,8 +41,8 @@ impl Precompressed {
 
     /// Whether `file` is smaller than `source` and decodes to exactly that.
     pub fn is_current(self, file: &[u8], source: &[u8]) -> bool {
-        // Chromium stops after a gzip file's first member. Just when there is no other, the
-        // trailer is that of the whole source.
+        // Chromium stops after a gzip file's first member. The file ends with the checksum and
+        // length of the whole source only if it has just one member.
         let trailer =
             || [crc32fast::hash(source), source.len() as u32].map(u32::to_le_bytes).concat();
         let is_one_piece = self != Self::Gzip || file.ends_with(&trailer());

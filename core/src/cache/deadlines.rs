@@ -8,7 +8,7 @@ use super::Cause;
 use crate::time::Timestamp;
 
 /// A moment to leave at, and the reason to give.
-pub(super) type Deadline = (Timestamp, Cause);
+type Deadline = (Timestamp, Cause);
 
 pub(super) struct Deadlines {
     idle: Option<Duration>,
@@ -18,9 +18,9 @@ pub(super) struct Deadlines {
 
 struct Timer {
     fixed: Deadline,
-    /// Written under the shared lock, so a use cannot move the value in the queue.
+    /// Written under the shared lock, where the queue cannot be changed.
     last_used: AtomicU64,
-    /// Its place in the queue: no later than its deadline, and put right when it comes up.
+    /// Its time in the queue. A use can move the deadline past this, which `next_due` corrects.
     queued: Timestamp,
 }
 
@@ -61,7 +61,7 @@ impl Deadlines {
         self.queue.insert((timer.queued, id));
     }
 
-    /// The deadline that no use of the value puts off.
+    /// A value's deadline apart from the idle limit, so one that no use postpones.
     pub(super) fn fixed(&self, id: usize) -> Timestamp {
         self.timers.get(&id).map_or(Timestamp::NEVER, |timer| timer.fixed.0)
     }

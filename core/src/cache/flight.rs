@@ -63,11 +63,11 @@ pub(super) struct Flight<K, V, E> {
     ticket: Ticket,
     key: K,
     deadline: Timestamp,
-    /// When others stop joining, although it goes on for those who have.
+    /// From then on nobody may join. Those who have joined still get the result.
     closes_at: Timestamp,
-    /// Present while others may join.
+    /// Cloned for each waiter. `None` once nobody may join.
     landed: Option<Landed<V, E>>,
-    /// Present while somebody may be waiting.
+    /// Sends the result to the waiters. `None` if there can be none.
     announce: Option<oneshot::Sender<Landing<V, E>>>,
     /// Set by a purge: the result may predate it, and must not be stored.
     void: bool,

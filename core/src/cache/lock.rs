@@ -1,13 +1,12 @@
-//! The cache's lock.
+//! Locks that ignore poisoning.
 
-use std::sync::PoisonError;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crossbeam_utils::sync::{ShardedLock, ShardedLockReadGuard, ShardedLockWriteGuard};
 
 /// A reader-writer lock whose readers share no cache line.
 ///
-/// It ignores poisoning: callers' code runs only where the state is whole, so their panic leaves
-/// nothing half done.
+/// Callers' code runs only where the state is consistent, so their panic leaves nothing half done.
 pub(super) struct Lock<T>(ShardedLock<T>);
 
 impl<T> Lock<T> {
@@ -26,4 +25,9 @@ impl<T> Lock<T> {
         crate::testing::schedules::point();
         self.0.write().unwrap_or_else(PoisonError::into_inner)
     }
+}
+
+/// Locks a mutex even if a holder has panicked, so that one panic does not fail later requests.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

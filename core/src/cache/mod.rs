@@ -1,12 +1,17 @@
 //! A byte-bounded cache with single-flight loading. Knows nothing of HTTP.
 //!
-//! Values and flights share one lock, so "is it stored, is someone loading it, or must I?" has
-//! one answer. Readers take their own shard of that lock and do not contend with each other.
+//! A [`Cache`] is read through a [`View`]. On a miss, [`Cache::claim`] makes the first caller the
+//! [`Leader`] of a flight (one load for everybody), and each later one a [`Waiter`]. The leader
+//! ends it with a [`Landing`], which stores its [`Insert`]s and wakes the waiters. [`Slots`] holds
+//! the values, and asks [`order`] which to evict and [`deadlines`] which have expired. An
+//! [`Observer`] is told of each [`Change`] once the lock is released.
+//!
+//! Values and flights share one lock, so "is it stored, is someone loading it, or must I?" has one
+//! answer. Readers take their own shard of that lock and do not contend with each other.
 
 mod change;
 mod deadlines;
 mod dependencies;
-mod edit;
 mod flight;
 mod lock;
 mod order;
@@ -21,11 +26,12 @@ use std::time::Duration;
 use hashbrown::Equivalent;
 
 pub use self::change::Cause;
+use self::change::Journal;
 pub(crate) use self::change::{Change, Observer};
-pub(crate) use self::edit::Retention;
 use self::flight::Flights;
 pub(crate) use self::flight::{Landing, Leader, Lease, Waiter};
 use self::lock::Lock;
+pub(crate) use self::lock::lock;
 pub use self::order::Eviction;
 use self::slots::Slots;
 use crate::time::Timestamp;
@@ -68,6 +74,22 @@ pub(crate) struct Insert<K, V> {
     pub(crate) size: u64,
 }
 
+/// For how long a value may stay.
+pub(crate) struct Retention<K> {
+    pub(crate) expires: Timestamp,
+    /// Tells the value from others that its key has had.
+    pub(crate) version: u64,
+    /// The keys and versions of the values that it was built from. It is stored only if they are
+    /// all still cached, and leaves when any of them does.
+    pub(crate) sources: Vec<(K, u64)>,
+}
+
+impl<K> Default for Retention<K> {
+    fn default() -> Self {
+        Self { expires: Timestamp::NEVER, version: 0, sources: Vec::new() }
+    }
+}
+
 /// The three answers to [`Cache::claim`].
 pub(crate) enum Claim<K: Key, V: Clone, E: Clone> {
     /// The value is stored and usable.
@@ -104,7 +126,7 @@ impl<'a, K: Key, V> View<'a, K, V> {
         self.slots.peek(self.hasher.hash_one(key), key)
     }
 
-    /// As [`get`](Self::get), where values were stored on [`Retention`].
+    /// As [`get`](Self::get), but misses a value whose [`Retention`] has run out.
     pub(crate) fn get_at<Q: Hash + Equivalent<K>>(&self, key: &Q, now: Timestamp) -> Option<&'a V> {
         self.slots.get_at(self.hasher.hash_one(key), key, now)
     }
@@ -172,7 +194,8 @@ impl<K: Key, V: Clone, E: Clone> Cache<K, V, E> {
         claim
     }
 
-    /// Starts a flight that nobody can join, but that a purge still voids.
+    /// Starts a flight that nobody can join. A removal of its key still keeps its result from being
+    /// stored.
     pub(crate) fn lead_alone(self: &Arc<Self>, key: &K, lease: Lease) -> Leader<K, V, E> {
         let hash = self.hasher.hash_one(key);
         Leader::new(self, self.state.write().flights.start(hash, key, lease, false))
@@ -207,5 +230,88 @@ impl<K: Key, V: Clone, E: Clone> Cache<K, V, E> {
     pub(crate) fn usage(&self) -> Usage {
         let state = self.state.read();
         Usage { flights: state.flights.len() as u64, ..state.slots.usage() }
+    }
+
+    /// Makes puts and removals, each for a different key, in one step. Tells whether the values fit
+    /// together; if not, none is stored, and the old values under their keys are removed.
+    pub(crate) fn apply(
+        &self,
+        puts: Vec<(Insert<K, V>, Retention<K>)>,
+        removals: &[K],
+        now: Timestamp,
+    ) -> bool {
+        let mut overtaken = Vec::new();
+        let (fits, changes) = self.write(|State { slots, flights }| {
+            slots.expire(now);
+            for key in removals {
+                let hash = self.hasher.hash_one(key);
+                flights.void(hash, key);
+                slots.remove(hash, key);
+            }
+            for (Insert { key, value, .. }, _) in &puts {
+                let flights = flights.take_all(self.hasher.hash_one(key), key);
+                overtaken.extend(flights.into_iter().map(|flight| (flight, value.clone())));
+            }
+            slots.insert_all(&self.hasher, puts, now)
+        });
+        for (flight, value) in overtaken {
+            flight.land(Landing::Value(value));
+        }
+        self.report(changes);
+        fits
+    }
+
+    /// As [`remove`](Self::remove), but gives no value whose time is up.
+    pub(crate) fn remove_at<Q: Hash + Equivalent<K>>(&self, key: &Q, now: Timestamp) -> Option<V> {
+        let hash = self.hasher.hash_one(key);
+        let (removed, changes) = self.write(|State { slots, flights }| {
+            slots.expire(now);
+            flights.void(hash, key);
+            slots.remove(hash, key)
+        });
+        self.report(changes);
+        removed
+    }
+
+    /// Schedules these versions of values to leave at `at`, which may be `now`, unless they are due
+    /// to leave sooner.
+    pub(crate) fn schedule_removal<Q: Hash + Equivalent<K>>(
+        &self,
+        values: &[(Q, u64)],
+        at: Timestamp,
+        now: Timestamp,
+    ) {
+        let ((), changes) = self.write(|State { slots, .. }| {
+            for (key, version) in values {
+                slots.schedule_removal(self.hasher.hash_one(key), key, *version, at, now);
+            }
+            slots.expire(now);
+        });
+        self.report(changes);
+    }
+
+    /// Keeps the matching loads that are under way from being stored or joined.
+    pub(crate) fn void_where(&self, matches: impl Fn(&K) -> bool) {
+        self.state.write().flights.void_where(matches);
+    }
+
+    /// Removes the values whose time is up, and counts them.
+    pub(crate) fn sweep(&self, now: Timestamp) -> usize {
+        let ((), journal) = self.write(|state| state.slots.expire(now));
+        let swept = journal.changes.len();
+        self.report(journal);
+        swept
+    }
+
+    /// Runs `change` under the exclusive lock. The journal is for [`report`](Self::report).
+    fn write<T>(&self, change: impl FnOnce(&mut State<K, V, E>) -> T) -> (T, Journal<K, V>) {
+        let mut state = self.state.write();
+        (change(&mut state), state.slots.take_journal())
+    }
+
+    fn report(&self, journal: Journal<K, V>) {
+        if let Some(observer) = &self.observer {
+            observer(&journal.changes);
+        }
     }
 }

@@ -1,4 +1,5 @@
-//! The stored values, their index and the count of their bytes.
+//! The stored values, their index and the count of their bytes. A slot is one value's place in a
+//! slab, and the other tables refer to the value by that slot's number, its `id`.
 
 use std::hash::{BuildHasher, RandomState};
 use std::mem;
@@ -65,7 +66,8 @@ impl<K: Key, V> Slots<K, V> {
         self.find(hash, key).map(|id| &self.slab[id].value)
     }
 
-    /// A use of a value is a use of its sources, or they would age and take it with them.
+    /// Also counts as a use of the values that it was built from, whose eviction would remove it
+    /// too.
     pub(super) fn get_at(&self, hash: u64, key: &impl Equivalent<K>, now: Timestamp) -> Option<&V> {
         let id = self.find(hash, key).filter(|&id| !self.deadlines.has_passed(id, now))?;
         self.touch(&[id], now);
@@ -100,7 +102,7 @@ impl<K: Key, V> Slots<K, V> {
 }
 
 impl<K: Key, V: Clone> Slots<K, V> {
-    /// Stores a value. One that cannot be kept displaces nothing but the value that it outdates.
+    /// Stores a value. If it cannot be kept, only the old value under its key is removed.
     pub(super) fn insert(
         &mut self,
         hasher: &RandomState,
@@ -137,7 +139,7 @@ impl<K: Key, V: Clone> Slots<K, V> {
         fits
     }
 
-    /// Removes the value that a new one outdates, and gives what it had earned.
+    /// Removes the old value under `key`, and gives its standing for the new one to inherit.
     fn displace(&mut self, hasher: &RandomState, key: &K) -> Option<Standing> {
         let id = self.find(hasher.hash_one(key), key)?;
         let standing = self.order.standing(id);
@@ -182,7 +184,7 @@ impl<K: Key, V: Clone> Slots<K, V> {
         self.index.insert_unique(hash, id, |&id| self.slab[id].hash);
         self.order.admit(id, hash, size, standing);
         self.deadlines.advance(id, deadline, now);
-        // So that it goes before them.
+        // Its sources become more recent than it is, so that it is evicted before them.
         self.touch(&sources, now);
         self.dependencies.link(id, sources);
         self.bytes += size;

@@ -26,7 +26,7 @@ static COMMON: LazyLock<[(&[u8], Accepted); 5]> = LazyLock::new(|| {
 pub(crate) struct Accepted {
     /// By coding: twice its weight, which leaves room for `LAST_RESORT` below `q=0.001`.
     ranks: [u16; Coding::ALL.len()],
-    /// Names the dictionary that a delta may be made from. Without one, dcb is refused.
+    /// The start of the hash of the client's dictionary. Without one, dcb is refused.
     dictionary: Option<u32>,
 }
 

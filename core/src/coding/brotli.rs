@@ -52,8 +52,9 @@ impl Compressor {
         }
     }
 
-    /// For a source that may copy from `dictionary`. The encoder puts the dictionary in its
-    /// window, which reads the same as a shared dictionary just as long as both fit there.
+    /// For a source that may copy from `dictionary`. The encoder preloads the dictionary into its
+    /// window. That gives a valid shared-dictionary stream only if both fit there, or else this is
+    /// `None`.
     pub(super) fn after(dictionary: &[u8], effort: Effort, source: &[u8]) -> Option<Self> {
         let total = source.len().checked_add(dictionary.len())?;
         let bits = Some(window_bits(total)).filter(|&bits| bits <= MAX_DELTA_WINDOW_BITS)?;

@@ -1,4 +1,9 @@
 //! Content codings: choosing one, encoding and decoding. Knows nothing of caching.
+//!
+//! [`Accepted`] reads a request's `Accept-Encoding` and chooses a [`Coding`] from those on offer. A
+//! whole body then goes through [`compress`] or [`delta()`] at some [`Effort`], and back through
+//! [`decompress`]. A stream goes chunk by chunk through an [`Encoder`] or a [`Decoder`]. The
+//! modules named after formats adapt one codec each to those two.
 
 mod accepted;
 mod brotli;
@@ -12,11 +17,11 @@ mod tests;
 #[cfg(feature = "zstd")]
 mod zstd;
 
-pub(crate) use accepted::Accepted;
-pub(crate) use decoder::{Decoder, decompress};
-pub(crate) use delta::delta;
-pub(crate) use encoder::{Encoder, compress, stream_memory};
-pub(crate) use gzip::HEADER as GZIP_HEADER;
+pub(crate) use self::accepted::Accepted;
+pub(crate) use self::decoder::{Decoder, decompress};
+pub(crate) use self::delta::delta;
+pub(crate) use self::encoder::{Encoder, compress, stream_memory};
+pub(crate) use self::gzip::HEADER as GZIP_HEADER;
 
 /// Below this, what a coding saves is spent on the header that announces it.
 pub(crate) const MIN_COMPRESSED_SIZE: u64 = 256;

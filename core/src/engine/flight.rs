@@ -23,7 +23,8 @@ const LEASE: Duration = Duration::from_secs(30);
 /// How often a request starts over, after a lost leader or a changed source, before it fails.
 pub(crate) const MAX_ATTEMPTS: usize = 4;
 
-/// A load under way, as the work sees it. It loads a `T`, and owes its own request an `A`.
+/// A flight as its loader sees it. It loads a `T` for the cache and the waiters, and owes an `A` to
+/// the request that started it.
 pub(crate) struct FlightHandle<T, A> {
     pub(crate) leader: Leader<T>,
     /// Present until the request has been answered.

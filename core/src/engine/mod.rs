@@ -12,7 +12,7 @@ pub(crate) mod flight;
 pub(crate) mod purge_log;
 pub(crate) mod stats;
 pub(crate) mod store_client;
-pub(crate) mod upgrade_queue;
+mod upgrade_queue;
 
 use std::cell::Cell;
 use std::fmt;
@@ -31,12 +31,12 @@ use crate::model::purge::Purge;
 use crate::model::strip::Strippers;
 use crate::settings::Settings;
 
-/// The least memory beyond the budget that bodies may take while they are loaded or sent.
+/// The least memory beyond the budget that is allowed for bodies being loaded or sent.
 const MIN_HEADROOM: u64 = 16 << 20;
 const MIN_ENCODER_MEMORY: u64 = 32 << 20;
 /// What one download of a large file holds, or one compression besides its encoder.
 pub(crate) const LARGE_FILE_BUFFERS: u64 = 256 << 10;
-/// Further clients get a large file uncompressed.
+/// The most compressed downloads of large files at once. Further clients get the plain file.
 const MAX_LARGE_DOWNLOADS: u64 = 128;
 
 /// One cache under one budget, shared by any number of [`Site`](crate::Site)s and
@@ -50,7 +50,7 @@ pub(crate) struct EngineState {
     pub(crate) cache: ItemCache,
     /// For all bodies, whether cached, being loaded or being sent.
     pub(crate) memory: Arc<MemoryLimiter>,
-    /// For the encoders of streams, which last as long as their clients like.
+    /// For the encoders of streams. It is separate because a slow client can hold one indefinitely.
     pub(crate) encoders: Arc<MemoryLimiter>,
     pub(crate) header_maps: HeaderMapCache,
     pub(crate) counters: Counters,
@@ -63,7 +63,8 @@ pub(crate) struct EngineState {
     pub(crate) upgrades: UpgradeQueue,
     pub(crate) store_client: StoreClient,
     pub(crate) keep_old: KeepOld,
-    /// For compressing one large file at a time, and for the downloads of those that are done.
+    /// These admit one compression of a large file at a time, and [`MAX_LARGE_DOWNLOADS`] downloads
+    /// of the results.
     pub(crate) large_compressions: Arc<MemoryLimiter>,
     pub(crate) large_downloads: Arc<MemoryLimiter>,
     pub(crate) strippers: Strippers,

@@ -1,10 +1,14 @@
 //! The latest purges and their times, in one entry of the store that every replica adds to.
+//!
+//! `keep-old` serves a file after its source has dropped it, from a record of when the source was
+//! last seen to have it: a sighting. A purge after that sighting must void the record, in every
+//! process, so each record is judged against this log.
 
 use std::collections::HashSet;
 use std::fmt::Write;
 use std::future::pending;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -12,6 +16,7 @@ use bytes::Bytes;
 use super::context::EngineContext;
 use super::flight::{self, MAX_ATTEMPTS, Produced};
 use super::store_client::{self, Unavailable};
+use crate::cache::lock;
 use crate::host::{Signal, Urgency};
 use crate::model::content::Digest;
 use crate::model::fault::Fault;
@@ -23,18 +28,18 @@ use crate::time::Timestamp;
 
 /// The most bytes of lines. The purges that do not fit become one purge of everything.
 const MAX_LINES_LEN: usize = 64 << 10;
-/// What a line takes besides its purge.
+/// The bytes of a line besides its purge: the time, a space and the line break.
 const TIME_LEN: usize = 22;
 const MAX_LEN: u64 = (MAX_LINES_LEN + 3 * TIME_LEN) as u64;
 /// How soon after a purge the log is checked for another replica's simultaneous write.
 const SECOND_LOOK: Duration = Duration::from_secs(2);
 
-/// The `keep-old` setting, and what orders this process's purges against its looks at sources.
+/// The `keep-old` setting, and the state that orders this process's purges and sightings.
 pub(crate) struct KeepOld {
     pub(crate) duration: Duration,
     /// The purges that were made in this process.
     purges: Mutex<PurgeLog>,
-    /// The latest time given to a sighting, which orders a purge in the same millisecond.
+    /// The latest time given to a sighting. No later purge is dated before it.
     last_sighting: AtomicU64,
 }
 
@@ -47,14 +52,15 @@ impl KeepOld {
         !self.duration.is_zero()
     }
 
-    /// The purge gets its time from the next caller that has a clock.
+    /// Notes a purge. `Engine::purge` has no clock, so the next [`own_purges`](Self::own_purges)
+    /// dates it.
     pub(crate) fn log(&self, purge: &Purge) {
         if self.is_on() {
-            self.lock().add_undated(purge.clone());
+            lock(&self.purges).add_undated(purge.clone());
         }
     }
 
-    /// The time for a look at a source that starts now. It is after every purge so far.
+    /// The time to record for a sighting that starts now. It is after every purge so far.
     pub(crate) fn sighting(&self, now: Timestamp) -> Timestamp {
         let purges = self.own_purges(now);
         let seen = now.max(purges.latest() + Duration::from_millis(1));
@@ -63,19 +69,16 @@ impl KeepOld {
     }
 
     pub(crate) fn own_purges(&self, now: Timestamp) -> MutexGuard<'_, PurgeLog> {
-        let mut purges = self.lock();
+        let mut purges = lock(&self.purges);
         purges.date(now.max(Timestamp::from_millis(self.last_sighting.load(Relaxed))));
         purges
-    }
-
-    fn lock(&self) -> MutexGuard<'_, PurgeLog> {
-        self.purges.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 #[derive(Clone, Default, PartialEq, Eq)]
 pub(crate) struct PurgeLog {
-    /// It knows nothing of earlier purges: a store can lose a log, and keep the records.
+    /// When the log was started. Earlier purges are unknown, since a store can lose the log and
+    /// still keep the records.
     begun: Timestamp,
     /// Newest first. One that has no time yet has [`Timestamp::NEVER`].
     purges: Vec<(Timestamp, Purge)>,
@@ -101,7 +104,7 @@ impl PurgeLog {
         since.any(|(_, purge)| purge.covers(address, Some(item)))
     }
 
-    pub(crate) fn add_undated(&mut self, purge: Purge) {
+    fn add_undated(&mut self, purge: Purge) {
         self.add(&[(Timestamp::NEVER, purge)]);
     }
 
@@ -112,7 +115,7 @@ impl PurgeLog {
         self.purges[..undated].iter_mut().for_each(|(at, _)| *at = now);
     }
 
-    /// Leaves out each purge that a later one makes needless.
+    /// Merges in `more`, leaving out each purge that a later one makes needless.
     fn add(&mut self, more: &[(Timestamp, Purge)]) {
         let mut all = [&std::mem::take(&mut self.purges), more].concat();
         all.sort_by_key(|(at, _)| std::cmp::Reverse(*at));
@@ -194,7 +197,8 @@ pub(crate) async fn begun(ctx: &EngineContext) -> Result<PurgeLog, Unavailable> 
     if let Some(log) = stored.filter(|log| with_own_purges(ctx, log.clone()) == *log) {
         return Ok(log);
     }
-    // One flight does it, since a page's files come at once, and KV takes one write a second for a key.
+    // One flight does it, since a page's files come at once, and KV takes one write a second for a
+    // key.
     let own_ctx = ctx.clone();
     let work = async move {
         update_purge_log(&own_ctx).await.or(Err(Fault::Lost))?;

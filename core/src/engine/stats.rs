@@ -76,7 +76,8 @@ impl Counters {
         self.origin_errors.fetch_add(1, Relaxed);
     }
 
-    /// Counts a response that proved unfit for storing when its head, which would say so, had gone.
+    /// Counts a response that proved unfit for storing only after its headers were sent, too late
+    /// for `Cache-Status` to say why.
     pub(crate) fn count_late_refusal(&self, reason: NoCacheReason) {
         self.late_refusals[reason as usize].fetch_add(1, Relaxed);
     }
@@ -101,7 +102,7 @@ impl Counters {
         self.compressions[coding as usize][effort as usize].fetch_add(1, Relaxed);
     }
 
-    pub(crate) fn snapshot(&self, cache_budget_bytes: u64, usage: Usage) -> Stats {
+    pub(super) fn snapshot(&self, cache_budget_bytes: u64, usage: Usage) -> Stats {
         let codings = Coding::STORED
             .iter()
             .copied()

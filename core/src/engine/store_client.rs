@@ -13,7 +13,7 @@ use crate::host::Urgency;
 use crate::model::memory::MemoryLimiter;
 use crate::store::{self, StoreKey};
 
-/// How long the store may take where no response waits to begin.
+/// The timeout for operations that no request waits for.
 const BACKGROUND_PATIENCE: Duration = Duration::from_secs(5);
 /// The most bytes that wait to be written, unless one body is larger.
 const MAX_UNWRITTEN: u64 = 32 << 20;
@@ -23,7 +23,7 @@ const DAMAGE_LOG_INTERVAL: Duration = Duration::from_secs(60);
 /// What the engine knows of its store.
 pub(crate) struct StoreClient {
     patience: Duration,
-    /// Apart, because a store that is full can still be read.
+    /// Reads and writes have a breaker each, because a store that is full can still be read.
     reads: Breaker,
     writes: Breaker,
     unwritten: Arc<MemoryLimiter>,
@@ -35,7 +35,7 @@ pub(crate) struct StoreClient {
 pub(crate) struct Unavailable;
 
 impl StoreClient {
-    pub(crate) fn new(patience: Duration, max_body: u64) -> Self {
+    pub(super) fn new(patience: Duration, max_body: u64) -> Self {
         Self {
             patience,
             reads: Breaker::new("read"),
@@ -45,7 +45,7 @@ impl StoreClient {
         }
     }
 
-    pub(crate) fn try_again_now(&self) {
+    pub(super) fn try_again_now(&self) {
         self.reads.end_pause();
         self.writes.end_pause();
     }
@@ -77,7 +77,7 @@ pub(crate) async fn read<T: Send + 'static>(
     Ok(value)
 }
 
-/// No request may await this.
+/// Writes a payload. It can take seconds, so call it only from a background task.
 pub(crate) async fn write(
     ctx: &EngineContext,
     key: StoreKey,
@@ -98,6 +98,7 @@ pub(crate) async fn write(
     Ok(())
 }
 
+/// Runs `operation` with a timeout, unless `breaker` is leaving a failing store alone.
 async fn guarded<T, F: Future<Output = io::Result<T>>>(
     ctx: &EngineContext,
     breaker: &Breaker,
@@ -111,7 +112,7 @@ async fn guarded<T, F: Future<Output = io::Result<T>>>(
     let late = || Err(io::Error::other(format!("no answer within {patience:?}")));
     let outcome = ctx.host.until(start + patience, operation()).await.unwrap_or_else(late);
     match &outcome {
-        // That one entry is turned away says nothing of the next.
+        // The store has refused this one entry, which is no sign of an outage.
         Err(error) if matches!(error.kind(), ErrorKind::FileTooLarge | ErrorKind::ResourceBusy) => {
             tracing::debug!("an entry is not stored: {error}");
         }

@@ -1,9 +1,10 @@
 //! The variants that wait to be compressed again at the best level, the most valuable first.
 
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
+use crate::cache::lock;
 use crate::model::content::Variant;
 use crate::time::Timestamp;
 
@@ -11,7 +12,7 @@ const MAX_QUEUED: usize = 256;
 /// How long one upgrade may take before its task is presumed to have vanished.
 const LEASE: Duration = Duration::from_secs(120);
 
-/// One task at a time works through it.
+/// A bounded queue, which one background task at a time works through.
 #[derive(Default)]
 pub(crate) struct UpgradeQueue(Mutex<Queue>);
 
@@ -30,9 +31,10 @@ fn worth(variant: &Weak<Variant>) -> u64 {
 }
 
 impl UpgradeQueue {
-    /// Returns whether the caller must start the task.
+    /// Queues a variant, dropping the least valuable if the queue is full. Returns whether no task
+    /// is at work, so that the caller must start one.
     pub(crate) fn add(&self, variant: &Arc<Variant>, now: Timestamp) -> bool {
-        let (mut queue, variant) = (self.lock(), Arc::downgrade(variant));
+        let (mut queue, variant) = (lock(&self.0), Arc::downgrade(variant));
         if !queue.waiting.iter().any(|waiting| waiting.ptr_eq(&variant)) {
             queue.waiting.push(variant);
         }
@@ -48,7 +50,7 @@ impl UpgradeQueue {
 
     /// The most valuable variant. After `None` the task must end.
     pub(crate) fn next(&self, now: Timestamp) -> Option<Weak<Variant>> {
-        let mut queue = self.lock();
+        let mut queue = lock(&self.0);
         let next = queue.take(|worth| worth);
         queue.busy_until = if next.is_some() { now + LEASE } else { Timestamp::EPOCH };
         next
@@ -56,11 +58,7 @@ impl UpgradeQueue {
 
     /// Empties the queue, so that the next variant to be added starts a new task.
     pub(crate) fn abandon(&self) -> Vec<Weak<Variant>> {
-        std::mem::take(&mut *self.lock()).waiting
-    }
-
-    fn lock(&self) -> MutexGuard<'_, Queue> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        std::mem::take(&mut *lock(&self.0)).waiting
     }
 }
 

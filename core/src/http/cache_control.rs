@@ -19,10 +19,10 @@ const LONGEST_NAME: usize = "stale-while-revalidate".len();
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Directives {
     pub(crate) no_store: bool,
-    /// Not set by the form that lists fields.
+    /// Not set if the directive lists fields, as it then applies to those alone.
     pub(crate) no_cache: bool,
     pub(crate) no_transform: bool,
-    /// Not set by the form that lists fields.
+    /// Not set if the directive lists fields, as it then applies to those alone.
     pub(crate) private: bool,
     pub(crate) public: bool,
     pub(crate) must_revalidate: bool,
@@ -130,9 +130,10 @@ impl Directives {
     }
 }
 
-fn agree(slot: &mut Option<Duration>, stated: Duration) {
-    let conflicts = slot.is_some_and(|earlier| earlier != stated);
-    *slot = Some(if conflicts { Duration::ZERO } else { stated });
+/// Sets a directive's seconds, or zero if it has already been given another number.
+fn agree(directive: &mut Option<Duration>, stated: Duration) {
+    let conflicts = directive.is_some_and(|earlier| earlier != stated);
+    *directive = Some(if conflicts { Duration::ZERO } else { stated });
 }
 
 fn seconds(count: u64) -> Duration {

@@ -26,7 +26,7 @@ pub(crate) fn may_be_qualified(request: &HeaderMap) -> bool {
 /// What identifies the current representation.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Validators<'a> {
-    /// The tag of the identity form.
+    /// The tag of the uncompressed body.
     pub(crate) etag: Option<&'a HeaderValue>,
     pub(crate) last_modified: Option<Timestamp>,
 }
@@ -35,7 +35,7 @@ pub(crate) struct Validators<'a> {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Precondition {
     Proceed,
-    /// 304, with the tag of the form that the client holds, unless it sent `*` or a date.
+    /// 304, with the tag of the variant that the client holds, unless it sent `*` or a date.
     NotModified {
         etag: Option<HeaderValue>,
     },
@@ -60,7 +60,7 @@ pub(crate) fn evaluate(
     if holds { evaluate_cached(request, current, accepted) } else { Precondition::Failed }
 }
 
-/// Whether `If-Match` lists exactly this tag. `None` if it names no form in particular.
+/// Whether `If-Match` lists exactly this tag. `None` if it is absent or only `*`.
 pub(crate) fn if_match_lists(request: &HeaderMap, etag: Option<&HeaderValue>) -> Option<bool> {
     let mut members = etag::members(request, &IF_MATCH).filter(|member| *member != b"*").peekable();
     members.peek()?;

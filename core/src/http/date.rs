@@ -35,7 +35,8 @@ const NAMES_OF_UTC: [&str; 4] = ["gmt", "utc", "ut", "z"];
 /// Reads a date from 1970 on, in any of the three formats or as origins misspell them.
 ///
 /// It needs a day, a month's name, a year and a time, with the day before the year. The weekday is
-/// not checked. Anything unknown or repeated makes it invalid, so `0`, `-1` and a list are no dates.
+/// not checked. Anything unknown or repeated makes it invalid, so `0`, `-1` and a list are no
+/// dates.
 pub(crate) fn parse(text: &[u8]) -> Option<Timestamp> {
     let text = str::from_utf8(text.trim_ascii()).ok().filter(|text| text.len() <= MAX_LENGTH)?;
     let commented = text.strip_suffix(')').and_then(|text| text.split_once('('));

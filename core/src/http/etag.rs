@@ -5,9 +5,9 @@
 //! | `"abc"`       | `"abc~br.1a2b3c4d"`   | `W/"abc~br"`          |
 //! | `W/"abc"`     | `W/"abc~br.1a2b3c4d"` | `W/"abc"`             |
 //!
-//! The hex digits digest the coded bytes, which differ by effort. A delta has 8 more before them,
-//! that name its dictionary. An origin's unquoted tag stays
-//! unquoted, so that it returns to the origin exactly as it left.
+//! The hex digits are a digest of the coded bytes, which differ by effort. A delta has 8 more
+//! before them, which name its dictionary. An origin's unquoted tag stays unquoted, so that it
+//! returns to the origin exactly as it left.
 
 use ::http::header::{IF_MATCH, IF_NONE_MATCH};
 use ::http::{HeaderMap, HeaderName, HeaderValue};

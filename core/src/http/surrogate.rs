@@ -11,8 +11,8 @@ pub(crate) static CAPABILITY: HeaderName = HeaderName::from_static("surrogate-ca
 /// The name by which a directive is aimed at us.
 const DEVICE: &[u8] = b"hotpress";
 
-/// Tells the origin our name. It replaces the client's word, on which the origin might tailor a
-/// response that others then get.
+/// Tells the origin our name. Any value from the client is replaced, since the origin might tailor
+/// a response to it that others then get.
 pub(crate) fn announce(request: &mut HeaderMap) {
     request.insert(&CAPABILITY, HeaderValue::from_static("hotpress=\"Surrogate/1.0\""));
 }

@@ -46,9 +46,8 @@ impl SiteNames<'_> {
     }
 }
 
-/// The path by which a client of the gateway reaches `reference`, if that is on the origin.
-/// Either scheme will do: an application that is told of the client's TLS joins `https` to its own
-/// name.
+/// The path by which our clients reach `reference`, if that is on the origin. Either scheme will
+/// do: an application that is told that the client used TLS writes `https` before its own name.
 pub(crate) fn path_on(origin: &Uri, reference: &str) -> Option<String> {
     let path = match split_authority(reference) {
         Some((authority, rest)) => {

@@ -90,13 +90,14 @@ impl<K: Key, V: Value> Cache<K, V> {
         }
     }
 
+    /// Whether a caller can take the result of a flight that began before it asked.
     fn suits_a_waiter(&self, name: &Name<K>, result: &Result<Arc<Held<V>>, Error>) -> bool {
         match result {
             // If it was not stored, a source may have been removed before this caller asked.
             Ok(held) if held.derived => {
                 self.shared.store.peek(name).is_some_and(|stored| Arc::ptr_eq(&stored, held))
             }
-            // The leader may have come to this key from further down.
+            // The leader may have been nested more deeply than this caller is.
             Err(Error::TooDeep) => false,
             _ => true,
         }

@@ -9,9 +9,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::future::poll_fn;
 use std::pin::pin;
 use std::ptr;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 
 use super::Error;
+use crate::cache::lock;
 
 thread_local! {
     /// The flights being polled, innermost last, each with the address of its cache's [`Waits`].
@@ -50,7 +51,7 @@ impl Waits {
         else {
             return Ok(None);
         };
-        let mut waits = self.lock();
+        let mut waits = lock(&self.0);
         let (mut ahead, mut seen) = (vec![awaited], BTreeSet::new());
         while let Some(flight) = ahead.pop() {
             if flight == waiting {
@@ -67,15 +68,11 @@ impl Waits {
     fn address(&self) -> usize {
         ptr::from_ref(self).addr()
     }
-
-    fn lock(&self) -> MutexGuard<'_, BTreeMap<u64, Vec<u64>>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
 }
 
 impl Drop for Wait<'_> {
     fn drop(&mut self) {
-        let mut waits = self.waits.lock();
+        let mut waits = lock(&self.waits.0);
         let Some(awaited) = waits.get_mut(&self.waiting) else { return };
         if let Some(index) = awaited.iter().position(|&flight| flight == self.awaited) {
             awaited.swap_remove(index);

@@ -36,6 +36,7 @@ impl<V> Entry<V> {
     }
 }
 
+/// A value as the cache holds it.
 pub(crate) struct Held<V> {
     pub(crate) value: V,
     pub(crate) version: u64,

@@ -3,14 +3,14 @@
 use std::collections::HashMap;
 use std::fmt;
 use std::ops::Deref;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::namespace::Namespace;
 use super::{Cache, Entry, Error, Key, Loader, MaybeSend, Value};
 use crate::body::BoxError;
+use crate::cache::lock;
 
-type Registry<K, V> = HashMap<String, (Arc<Namespace>, Loader<K, Entry<V>>)>;
-pub(super) type Groups<K, V> = Mutex<Registry<K, V>>;
+pub(super) type Groups<K, V> = Mutex<HashMap<String, (Arc<Namespace>, Loader<K, Entry<V>>)>>;
 
 /// A part of a [`Cache`] with its own keys, loader and statistics.
 ///
@@ -34,7 +34,7 @@ impl<K: Key, V: Value> Cache<K, V> {
     {
         let loader: Loader<K, Entry<V>> = Arc::new(move |key| Box::pin(loader(key)));
         let namespace = self.namespace.group(name);
-        let mut groups = self.groups();
+        let mut groups = lock(&self.shared.groups);
         if groups.contains_key(name) {
             return Err(Error::GroupExists(name.into()));
         }
@@ -44,13 +44,13 @@ impl<K: Key, V: Value> Cache<K, V> {
 
     /// The group of this name.
     pub fn group(&self, name: &str) -> Option<Group<K, V>> {
-        self.groups().get(name).cloned().map(|group| self.handle(group))
+        lock(&self.shared.groups).get(name).cloned().map(|group| self.handle(group))
     }
 
     /// Removes a group with its entries, and tells whether there was one. Handles to it then
     /// store nothing, and their loads fail.
     pub fn drop_group(&self, name: &str) -> bool {
-        let Some(removed) = self.groups().remove(name) else { return false };
+        let Some(removed) = lock(&self.shared.groups).remove(name) else { return false };
         let group = self.handle(removed);
         group.namespace.mark_dropped();
         group.clear();
@@ -59,10 +59,6 @@ impl<K: Key, V: Value> Cache<K, V> {
 
     fn handle(&self, (namespace, loader): (Arc<Namespace>, Loader<K, Entry<V>>)) -> Group<K, V> {
         Group { cache: Self { shared: Arc::clone(&self.shared), namespace }, loader }
-    }
-
-    fn groups(&self) -> MutexGuard<'_, Registry<K, V>> {
-        self.shared.groups.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

@@ -16,7 +16,14 @@
 //! ```
 //!
 //! This is the cache that an [`Engine`](crate::Engine) runs on. Reads clone the value under a
-//! shared lock, so put a large one in an `Arc` or in `Bytes`, and do not use the cache in its `clone`.
+//! shared lock, so put a large one in an `Arc` or in `Bytes`, and do not use the cache in its
+//! `clone`.
+
+// A `Builder` makes one `Shared`, whose `store` is the generic cache of `crate::cache`. A `Cache`
+// or a `Group` is a handle to that with a `Namespace`, which turns a user's key into the store's
+// `Name`. An `Entry` is stored as a `Held`, by a `Transaction` or by `get_or_compute`. That claims
+// the key, then computes or waits, while `Waits` refuses a wait that would be a cycle. The methods
+// of `Cache` are grouped in files by topic.
 
 #[cfg(not(target_arch = "wasm32"))]
 mod blocking;
@@ -138,7 +145,7 @@ impl<K: Key, V: Value> Cache<K, V> {
         self.namespace.counters.snapshot()
     }
 
-    /// A handle to keys that no other caller of this gets. The first gets this handle's own.
+    /// A handle with a namespace that no other caller of this gets. The first gets this handle's.
     pub(crate) fn take_keys(&self) -> Self {
         Self { shared: Arc::clone(&self.shared), namespace: self.namespace.take() }
     }
@@ -147,14 +154,15 @@ impl<K: Key, V: Value> Cache<K, V> {
         self.shared.clock.now()
     }
 
-    /// Runs under the lock, so that readers need not write to the reference count of what they find.
+    /// Counts a hit or a miss, and clones the value. It runs under the lock, so that readers need
+    /// not write to the reference count of what they find.
     fn counted(&self, found: Option<&Arc<Held<V>>>) -> Option<V> {
         self.namespace
             .count(|counters| if found.is_some() { counters.hit() } else { counters.miss() });
         found.map(|held| held.value.clone())
     }
 
-    /// Lets the user's predicates run outside the lock.
+    /// Copies out the entries, so that the user's predicates can run outside the lock.
     fn snapshot(&self, wanted: impl Fn(&Namespace) -> bool) -> Vec<(Name<K>, Arc<Held<V>>)> {
         let now = self.now();
         self.shared.store.read(|view| {

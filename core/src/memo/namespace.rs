@@ -12,8 +12,8 @@ use hashbrown::Equivalent;
 
 use super::stats::Counters;
 
-/// Two namespaces are the same if they are at the same address. Each key holds its namespace, so an address
-/// is not reused while a key of the old namespace is left.
+/// A separate set of keys. Namespaces are compared by their address in memory. Each key holds its
+/// namespace alive, so an address is not reused while a key of the old one is left.
 #[derive(Default)]
 pub(super) struct Namespace {
     /// The namespace whose figures and removals cover this one. The cache's own has none.

@@ -55,7 +55,7 @@ impl<K: Key, V: Value> Transaction<'_, K, V> {
         }
         puts.reverse();
         let fits = cache.shared.store.apply(puts, &removals, now);
-        // The drop may have overtaken the first check.
+        // The group may have been dropped since the first check.
         if cache.namespace.is_dropped() {
             cache.clear();
             return false;

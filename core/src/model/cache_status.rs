@@ -48,7 +48,7 @@ impl Forward {
     }
 }
 
-/// How a request came by an item.
+/// How a request got an item: from the cache, by loading it, or by waiting for another's load.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
     Found,
@@ -104,7 +104,7 @@ impl CacheStatus {
         response
     }
 
-    /// Adds our member after those of the caches behind us.
+    /// Sets `Age`, and adds our member of `Cache-Status` after those of the caches behind us.
     pub(crate) fn add_to(self, headers: &mut HeaderMap) {
         // RFC 9111 §5.1: a response that the origin has only just given needs no `Age`.
         if let Some(age) = self.age.filter(|&age| self.is_hit() || age > 0) {

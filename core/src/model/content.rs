@@ -1,4 +1,4 @@
-//! Bodies, named by their hash, and the forms that they are kept in.
+//! Bodies, named by their hash, and their variants: the same body in each coding.
 
 use std::fmt;
 use std::hash::{Hash, Hasher};
@@ -43,11 +43,12 @@ impl Digest {
         &self.0
     }
 
-    /// Enough of it to choose a place in a table.
+    /// The first 64 bits, for hash tables.
     pub(crate) fn word(&self) -> u64 {
         self.0.first_chunk().copied().map_or(0, u64::from_le_bytes)
     }
 
+    /// The first 32 bits, for entity tags.
     pub(crate) fn short(&self) -> u32 {
         let [a, b, c, d, ..] = self.0;
         u32::from_be_bytes([a, b, c, d])
@@ -101,6 +102,11 @@ impl Recipe {
         Key::hashed(self.coding as u64, self.content.hash, base)
     }
 
+    /// For a delta, the recipe that it must beat: the same body in brotli, with no dictionary.
+    pub(crate) fn whole_brotli(self) -> Self {
+        Self { coding: Coding::Brotli, dictionary: None, ..self }
+    }
+
     pub(crate) fn plain(content: Content) -> Self {
         Self { content, coding: Coding::Identity, dictionary: None, private: true }
     }
@@ -115,13 +121,13 @@ pub(crate) struct Variant {
     private: bool,
     /// `Best` once there is nothing more to gain.
     pub(crate) effort: Effort,
-    /// Its uses while it waits for an upgrade, and then while it waits to be sealed.
+    /// Counts uses to decide when to upgrade it to the best level, and then when to seal it.
     pub(crate) uses: AtomicU32,
-    /// How many deltas have been measured against this variant.
+    /// On a brotli variant: how many deltas of its content have been tried.
     pub(crate) deltas: AtomicU32,
     pub(crate) bytes: Bytes,
     pub(crate) length: HeaderValue,
-    /// The tag for an entry that is itself tagged by its content.
+    /// The `ETag` to send where the source gave none, made from the content's hash.
     pub(crate) etag: HeaderValue,
     /// Tells these bytes from other encodings of the same content.
     checksum: u32,
@@ -176,7 +182,7 @@ impl Variant {
         insert(&self.recipe().key(), VariantState::Ready(Arc::clone(self)))
     }
 
-    /// The tag that names exactly these bytes, given that of the plain form.
+    /// The tag that names exactly these bytes, given the tag of the plain body.
     pub(crate) fn etag_from(&self, plain: &HeaderValue) -> HeaderValue {
         match self.dictionary {
             Some(dictionary) => etag::for_delta(plain, dictionary.hash.short(), self.checksum),

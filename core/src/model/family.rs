@@ -17,14 +17,15 @@ use crate::http::dictionary::{self, USE_AS_DICTIONARY};
 use crate::http::fields;
 use crate::site::versions::{Pattern, RANKS, Ranking};
 
-/// How many versions of each rank are listed, so that small files cannot push out a large one.
+/// How many versions of each rank (a class of sizes) are listed. Counting by rank keeps small files
+/// from pushing out a large one.
 pub(crate) const MAX_VERSIONS: usize = 8;
 
 /// The files of one site that one pattern matches, in all their versions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Family {
     owner: u64,
-    /// Of the host and the pattern, so the same in every process.
+    /// A hash of the host and the pattern, so the same in every process.
     pub(crate) name: Digest,
     pub(crate) ranking: Ranking,
 }

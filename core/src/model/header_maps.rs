@@ -15,9 +15,9 @@ use crate::striped::Striped;
 const BUDGET_PER_BUCKET: u64 = 32 * MAX_SIZE as u64;
 const MAX_BUCKETS: u64 = 4096;
 const MAX_SIZE: usize = 4 << 10;
-/// A field's place in a map, with its index.
+/// What a map spends on one field besides its text, roughly.
 const FIELD_SIZE: usize = 128;
-/// How far ahead of a bucket's other users a response must get to be kept, which costs a copy.
+/// The lead in its bucket's vote at which a response's map is kept. Keeping one costs a copy.
 const LEAD_TO_KEEP: u8 = 4;
 
 /// All that the header fields of a whole response depend on. Entries and variants never change,
@@ -37,7 +37,8 @@ pub(crate) struct HeaderMapCache {
 #[derive(Default)]
 struct Bucket {
     kept: Option<Box<(HeadersKey, HeaderMap)>>,
-    /// The winner so far of a majority vote among the bucket's users, and by how much.
+    /// The leader of a running majority vote (Boyer-Moore) among the responses that map to this
+    /// bucket, and its lead.
     candidate: HeadersKey,
     lead: u8,
 }

@@ -35,7 +35,8 @@ pub(crate) trait Item: Any + Send + Sync {
         None
     }
 
-    /// Is told that a purge may have been missed, or the store emptied. Returns whether it can stay.
+    /// Whether it can stay after a purge may have been missed or the store emptied. An item that
+    /// stays may mark itself to be checked before its next use.
     fn survives_doubt(&self) -> bool {
         true
     }
@@ -82,7 +83,7 @@ fn into_typed<T: Item>(AnyItem { item, body }: AnyItem) -> Option<Loaded<T>> {
     Some(Loaded { item: (item as Arc<dyn Any + Send + Sync>).downcast().ok()?, body })
 }
 
-/// The typed face of a [`Cache`], whose methods say more.
+/// A [`Cache`] with typed keys and items. Its methods are documented there.
 pub(crate) struct ItemCache(Arc<Cache<AnyKey, AnyItem, Fault>>);
 
 /// The three answers to [`ItemCache::claim`].

@@ -46,7 +46,8 @@ pub(crate) enum Id {
     Url(Address),
     /// Something read from a site's folder. Any purge that covers the host removes the item.
     Folder { owner: u64, host: Arc<str>, file: Option<Digest> },
-    /// Something named by hashes, which cannot go stale. `tag` and `base` tell apart its forms.
+    /// Something named by hashes, which cannot go stale. `tag` and `base` tell apart the items for
+    /// one hash, such as a body's codings and the dictionaries of its deltas.
     Hashed { tag: u64, hash: Digest, base: Option<Digest> },
 }
 
@@ -119,7 +120,7 @@ impl<T: 'static> Equivalent<AnyKey> for UrlKey<'_, T> {
     }
 }
 
-// These make few writes, since each costs a hit about as much as the bytes of a path do.
+// These call the hasher as seldom as they can: each call costs about as much as hashing a path.
 
 impl Hash for AnyKey {
     fn hash<H: Hasher>(&self, hasher: &mut H) {

@@ -5,20 +5,22 @@
 
 use std::collections::VecDeque;
 use std::mem;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use bytes::Bytes;
 use futures_channel::oneshot;
 use futures_util::FutureExt;
 
+use crate::cache::lock;
 use crate::host::{Host, Signal};
 use crate::time::Timestamp;
 
-/// Bodies this small have some room of their own, and never queue behind large ones.
+/// Bodies this small may exceed the limit by [`KEPT_FOR_SMALL`] in all, and so need not queue
+/// behind large ones.
 const SMALL_BODY: u64 = 128 * 1024;
 const KEPT_FOR_SMALL: u64 = 2 << 20;
-/// A queue that has stood still for this long is given up on.
+/// An applicant gives up when nobody has been admitted for this long.
 const STALL: Duration = Duration::from_secs(1);
 
 pub(crate) struct MemoryLimiter {
@@ -30,21 +32,23 @@ pub(crate) struct MemoryLimiter {
 struct State {
     taken: u64,
     queue: VecDeque<Applicant>,
-    /// How many have got room beyond what is kept for small bodies.
+    /// Counts the reservations granted, apart from small ones that skipped the queue. It shows
+    /// whether the queue is moving.
     admitted: u64,
     /// That count, when the queue was last found standing still.
     stalled_at: Option<u64>,
 }
 
-/// Someone waiting for room.
+/// A request that waits for memory.
 struct Applicant {
     bytes: u64,
     grant: oneshot::Sender<Reservation>,
-    /// Dropped to wake the applicant, which only [`Host::wait`] may do across requests.
+    /// Dropping this wakes the applicant. It is separate from `grant` because one request may wake
+    /// another only through [`Host::wait`].
     _waiting: oneshot::Sender<()>,
 }
 
-/// Some bytes of room, given back on drop.
+/// Some bytes of the limit, given back on drop.
 pub(crate) struct Reservation {
     memory: Arc<MemoryLimiter>,
     bytes: u64,
@@ -57,7 +61,7 @@ impl MemoryLimiter {
 
     /// Counts bytes that already exist, even past the limit.
     pub(crate) fn occupy(self: &Arc<Self>, bytes: u64) -> Reservation {
-        self.lock().taken += bytes;
+        lock(&self.state).taken += bytes;
         Reservation { memory: Arc::clone(self), bytes }
     }
 
@@ -66,7 +70,7 @@ impl MemoryLimiter {
         reservation.try_grow(bytes).then_some(reservation)
     }
 
-    /// Waits for room, in turn, for as long as the queue keeps moving and `deadline` allows.
+    /// Waits for memory, in turn, for as long as the queue keeps moving and `deadline` allows.
     pub(crate) async fn reserve(
         self: &Arc<Self>,
         bytes: u64,
@@ -96,7 +100,7 @@ impl MemoryLimiter {
 
     /// Returns how many have been admitted so far, or `None` if waiting is known to be useless.
     fn enqueue(&self, applicant: Applicant) -> Option<u64> {
-        let mut state = self.lock();
+        let mut state = lock(&self.state);
         if state.stalled_at.is_some_and(|admitted| admitted == state.admitted) {
             return None;
         }
@@ -104,9 +108,10 @@ impl MemoryLimiter {
         Some(state.admitted)
     }
 
-    /// Whether nobody was admitted since `seen`: then slow clients hold the room, not loads.
+    /// Whether nobody was admitted since `seen`. Then the memory is held by slow clients rather
+    /// than by loads, and will not be free soon.
     fn has_stalled(&self, seen: &mut u64) -> bool {
-        let mut state = self.lock();
+        let mut state = lock(&self.state);
         let stalled = mem::replace(seen, state.admitted) == state.admitted;
         state.stalled_at = stalled.then_some(state.admitted);
         stalled
@@ -115,7 +120,7 @@ impl MemoryLimiter {
     /// Gives bytes back and admits the applicants that now fit.
     fn release(self: &Arc<Self>, bytes: u64) {
         let mut admitted = Vec::new();
-        let mut state = self.lock();
+        let mut state = lock(&self.state);
         state.taken -= bytes;
         while let Some(next) = state.queue.pop_front() {
             if next.grant.is_canceled() {
@@ -132,20 +137,16 @@ impl MemoryLimiter {
         drop(state);
         for applicant in admitted {
             let reservation = Reservation { memory: Arc::clone(self), bytes: applicant.bytes };
-            // If the applicant has just left, dropping this passes the room on.
+            // If the applicant has just left, dropping this passes the memory on.
             drop(applicant.grant.send(reservation));
         }
-    }
-
-    fn lock(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 impl Reservation {
-    /// Takes more room if there is some that nobody is waiting for.
+    /// Takes more memory if there is some that nobody is waiting for.
     pub(crate) fn try_grow(&mut self, bytes: u64) -> bool {
-        let mut state = self.memory.lock();
+        let mut state = lock(&self.memory.state);
         let in_turn = state.queue.is_empty() && state.taken + bytes <= self.memory.limit;
         let is_small = self.bytes + bytes <= SMALL_BODY;
         let fits =

@@ -3,12 +3,13 @@
 //! A response is held in two parts. Its status and fields are a
 //! [`Representation`](representation::Representation), which names its body by hash as a
 //! [`Content`](content::Content). The body's bytes in each coding are a
-//! [`Variant`](content::Variant), made by a [`Recipe`](content::Recipe), so equal bodies share them.
+//! [`Variant`](content::Variant), made by a [`Recipe`](content::Recipe), so equal bodies share
+//! them.
 //!
 //! Both live in one [`ItemCache`](items::ItemCache). A layer that wants to keep something there
 //! implements [`Item`](items::Item) for it and builds a [`Key`](key::Key) of that type, so the
 //! cache knows none of the types above it. A [`Purge`](purge::Purge) goes by a key's
-//! [`Id`](key::Id). Bodies outside the cache are counted by a
+//! [`Id`](key::Id). Every body, cached or not, is counted by a
 //! [`MemoryLimiter`](memory::MemoryLimiter).
 
 pub(crate) mod cache_status;

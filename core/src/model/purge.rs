@@ -71,7 +71,7 @@ impl Purge {
         Self { host: Some(host.into()), ..self }
     }
 
-    /// This purge for its URL as proxies that strip parameters have filed it.
+    /// The same purge for each URL that a proxy makes of this one by stripping query parameters.
     pub(crate) fn stripped(&self, strippers: &Strippers) -> Vec<Self> {
         let Scope::Path(target) = &self.scope else { return Vec::new() };
         let of_target = |target| Self { scope: Scope::Path(target), host: self.host.clone() };
@@ -80,7 +80,7 @@ impl Purge {
 
     /// `item` is `None` for a load under way.
     pub(crate) fn covers(&self, address: &Address, item: Option<&dyn Item>) -> bool {
-        // A key of the user's does not tell which URL is being loaded.
+        // A load under a custom cache key could be for any URL.
         if item.is_none() && *address.host == *CUSTOM_KEY_HOST {
             return true;
         }
@@ -110,12 +110,13 @@ impl Purge {
         let is_name_of = |name: &str, authority: &str| {
             authority.rsplit_once(':').is_some_and(|(own, _)| own.eq_ignore_ascii_case(name))
         };
-        // A site files its entries by name alone.
+        // A site's keys have no port, so either side may lack one.
         host.eq_ignore_ascii_case(wanted) || is_name_of(wanted, host) || is_name_of(host, wanted)
     }
 }
 
-/// A site files decoded paths, in any Unicode spelling, and a proxy those that it was sent.
+/// A path as it is, and decoded and composed. A proxy's keys hold paths as they were sent, and a
+/// site's hold decoded ones in any Unicode spelling.
 fn spellings(path: &str) -> [Cow<'_, str>; 2] {
     let decoded = percent_decode_str(path).decode_utf8_lossy();
     let composed =

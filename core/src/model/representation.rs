@@ -32,7 +32,7 @@ pub(crate) struct Representation {
     pub(crate) status: StatusCode,
     /// Every field that is the same in all codings.
     fields: Box<[(HeaderName, HeaderValue)]>,
-    /// The tag of the plain form.
+    /// The tag of the uncompressed body.
     pub(crate) etag: Option<HeaderValue>,
     /// Whether `etag` is the content's hash, so that each variant has its own tag ready.
     tagged_by_content: bool,
@@ -51,7 +51,8 @@ impl Representation {
         Self::build(status, has_compressible_type(&headers), headers, payload)
     }
 
-    /// A file lasts, so one of no telling type is worth compressing once to see if it gains.
+    /// As [`new`](Self::new), but a type such as `application/octet-stream` is tried too: a file is
+    /// served for long enough to repay one compression that may gain nothing.
     pub(crate) fn of_file(status: StatusCode, headers: HeaderMap, payload: Payload) -> Self {
         Self::build(status, has_type_worth_trying(&headers), headers, payload)
     }
@@ -65,7 +66,8 @@ impl Representation {
             }
             _ => &[Coding::Identity],
         };
-        // Whatever its size today, so that a cache in front never has to notice that it grew.
+        // `Vary` is set even on a body too small to compress, so that it stays the same for a cache
+        // in front when the body grows.
         if may_gain && !matches!(payload, Payload::Verbatim(_)) {
             fields::add_vary(&mut headers, "Accept-Encoding");
         }
@@ -116,7 +118,8 @@ impl Representation {
         Some(if self.tagged_by_content { variant.etag.clone() } else { variant.etag_from(plain) })
     }
 
-    /// Its body as a version of its family. A private one is none, so that its hash stays here.
+    /// Its family and body, for use as a dictionary. `None` if it is private, so that not even its
+    /// hash reaches the store.
     pub(crate) fn as_dictionary(&self) -> Option<(Family, Content)> {
         self.family.zip(self.payload.content()).filter(|_| !self.private)
     }

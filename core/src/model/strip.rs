@@ -3,12 +3,13 @@
 //! This comes before both the lookup and the origin. Were they left out of the key alone, one
 //! visitor's values could enter a page that is stored for everyone.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Mutex, Weak};
 
 use http::header::COOKIE;
 use http::request::Parts;
 use http::{HeaderMap, HeaderValue, Uri};
 
+use crate::cache::lock;
 use crate::http::url;
 use crate::settings::{NamePattern, Settings};
 
@@ -151,15 +152,16 @@ impl Stripper {
     }
 }
 
-/// Those of an engine's proxies, for a purge that names a URL as a visitor saw it.
+/// The strippers of all of an engine's proxies. A purge names a URL as a visitor saw it, and needs
+/// them to find the stripped URL that it is cached under.
 #[derive(Default)]
 pub(crate) struct Strippers(Mutex<Vec<Weak<Stripper>>>);
 
 impl Strippers {
-    /// One for a new proxy, if its settings remove anything.
+    /// Makes and registers the stripper for a new proxy, if its settings remove anything.
     pub(crate) fn add(&self, settings: &Settings) -> Option<Arc<Stripper>> {
         let stripper = Arc::new(Stripper::new(settings)?);
-        let mut all = self.lock();
+        let mut all = lock(&self.0);
         all.retain(|stripper| stripper.strong_count() > 0);
         all.push(Arc::downgrade(&stripper));
         Some(stripper)
@@ -167,14 +169,10 @@ impl Strippers {
 
     /// What else a path and query may be filed under.
     pub(crate) fn stripped_targets(&self, target: &str) -> Vec<String> {
-        self.lock()
+        lock(&self.0)
             .iter()
             .filter_map(|stripper| stripper.upgrade()?.stripped_target(target))
             .collect()
-    }
-
-    fn lock(&self) -> MutexGuard<'_, Vec<Weak<Stripper>>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

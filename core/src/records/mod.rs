@@ -27,7 +27,11 @@
 //! Each run of written bytes is deflated once, by itself. A record is a list of such fragments,
 //! its own and those of the records that it includes, which is sent as one gzip or zlib stream.
 
-mod access;
+// `Records::load` gives the loader a `Writer`. That compresses what is written into `Fragment`s,
+// and lists them in a `Splice` with those of included records. The finished splice is a `Record`,
+// which a `Reader` turns into a stream. `Records` has no `put`: a record put from outside would
+// share fragments that the budget does not count.
+
 mod fragment;
 mod reader;
 mod record;
@@ -36,8 +40,11 @@ mod response;
 mod tests;
 mod writer;
 
+use std::borrow::Borrow;
 use std::fmt;
+use std::hash::Hash;
 use std::sync::Arc;
+use std::time::Duration;
 
 pub(crate) use self::fragment::Fragment;
 pub use self::reader::Reader;
@@ -46,7 +53,7 @@ pub use self::record::{Format, Record};
 pub use self::writer::Writer;
 use crate::body::BoxError;
 pub use crate::memo::error::{MAX_DEPTH, MAX_LEN, MAX_PIECES};
-use crate::memo::{Cache, Error, Held, Key, Loader, Loading, MaybeSend};
+use crate::memo::{Cache, Error, Held, Key, Loader, Loading, MaybeSend, Stats};
 
 /// A [`Cache`] of [`Record`]s with the loader that builds them. Clones share both.
 ///
@@ -86,7 +93,83 @@ impl<K: Key> Records<K> {
         Ok(self.load_within(key, 0).await?.value.clone())
     }
 
-    /// Loads a record for the innermost of `loaders` that are waiting on one another.
+    /// As [`Cache::get`].
+    pub fn get<Q>(&self, key: &Q) -> Option<Record>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        self.cache.get(key)
+    }
+
+    /// As [`Cache::get_many`].
+    pub fn get_many(&self, keys: &[K]) -> Vec<Option<Record>> {
+        self.cache.get_many(keys)
+    }
+
+    /// As [`Cache::iter`].
+    pub fn iter(&self) -> impl Iterator<Item = (K, Record)> + use<K> {
+        self.cache.iter()
+    }
+
+    /// As [`Cache::filter`].
+    pub fn filter(&self, matches: impl FnMut(&K, &Record) -> bool) -> Vec<(K, Record)> {
+        self.cache.filter(matches)
+    }
+
+    /// As [`Cache::remove`].
+    pub fn remove<Q>(&self, key: &Q) -> Option<Record>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        self.cache.remove(key)
+    }
+
+    /// As [`Cache::remove_where`].
+    pub fn remove_where(&self, matches: impl FnMut(&K, &Record) -> bool) -> usize {
+        self.cache.remove_where(matches)
+    }
+
+    /// As [`Cache::clear`], sparing the records of a later `Records` on the same cache.
+    pub fn clear(&self) {
+        self.cache.clear_own(None);
+    }
+
+    /// As [`Cache::remove_after`].
+    pub fn remove_after<Q>(&self, delay: Duration, key: &Q) -> bool
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        self.cache.remove_after(delay, key)
+    }
+
+    /// As [`Cache::remove_where_after`].
+    pub fn remove_where_after(
+        &self,
+        delay: Duration,
+        matches: impl FnMut(&K, &Record) -> bool,
+    ) -> usize {
+        self.cache.remove_where_after(delay, matches)
+    }
+
+    /// As [`clear`](Self::clear), after `delay`, for the records that are there now.
+    pub fn clear_after(&self, delay: Duration) {
+        self.cache.clear_own(Some(delay));
+    }
+
+    /// As [`Cache::sweep`].
+    pub fn sweep(&self) -> usize {
+        self.cache.sweep()
+    }
+
+    /// As [`Cache::stats`].
+    pub fn stats(&self) -> Stats {
+        self.whole.stats()
+    }
+
+    /// Loads a record for a chain of `loaders` nested loaders, each of which waits for the next.
     fn load_within(&self, key: K, loaders: usize) -> Loading<'_, Result<Arc<Held<Record>>, Error>> {
         Box::pin(self.cache.get_or_build(key.clone(), move |flight| async move {
             let writer = Writer::new(self.clone(), &key, flight, loaders + 1);

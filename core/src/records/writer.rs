@@ -101,7 +101,7 @@ impl<K: Key> Writer<K> {
         }
         let load = self.records.load_within(key.clone(), self.loaders);
         let held = self.records.cache.on_behalf_of(self.flight, load).await?;
-        // A stored record took no loaders, but is as deep as when it was built.
+        // A record found in the cache adds no loaders to the chain, but its own depth still counts.
         let height = held.value.splice().height + 1;
         if height >= MAX_DEPTH {
             return Err(Error::TooDeep);

@@ -1,7 +1,8 @@
 //! The way of a hit: one synchronous call that allocates little and copies no body.
 //!
 //! Everything that is read from the cache is read in one hold of its shared lock. The work that a
-//! hit can set off, an upgrade or the sealing of a body, is only noted there, and starts afterwards.
+//! hit can set off, an upgrade or the sealing of a body, is only noted there, and starts
+//! afterwards.
 
 use std::sync::Arc;
 
@@ -118,7 +119,8 @@ impl DueWork {
     ) -> &'v Arc<Variant> {
         let sent =
             whole.filter(|whole| whole.bytes.len() <= variant.bytes.len()).unwrap_or(variant);
-        // The best level saves far less than three quarters, but may take the whole below the delta.
+        // An upgrade saves far less than three quarters, but may make a `whole` that is close in
+        // size smaller than the delta. So such a one counts as used too.
         let rival = whole.filter(|whole| {
             let is_close =
                 (whole.bytes.len() / 4 + 1..whole.bytes.len()).contains(&sent.bytes.len());

@@ -50,14 +50,10 @@ pub(crate) fn streamed(
     read: impl Fn(Option<Range<u64>>) -> Body,
 ) -> Response<Body> {
     let len = reply.entry.payload.len();
-    let (etag, length) = (reply.entry.etag.clone(), len.into());
-    response::without_body(reply, reply.coding()).unwrap_or_else(|| {
-        response::with_body(
-            reply,
-            SelectedBody { coding: Coding::Identity, etag, len, length },
-            read,
-        )
-    })
+    let etag = reply.entry.etag.clone();
+    let selected = SelectedBody { coding: Coding::Identity, etag, len, length: len.into() };
+    response::without_body(reply, reply.coding())
+        .unwrap_or_else(|| response::with_body(reply, selected, read))
 }
 
 /// The coding that the client would like a streamed file in, if any.
@@ -66,8 +62,8 @@ pub(crate) fn coding_for_large_file(reply: &Reply<'_>) -> Option<Coding> {
     reply.accepted.choose(&offer).filter(|&coding| coding != Coding::Identity)
 }
 
-/// Answers with `len` coded bytes that `read` streams, unless the request is for a part of
-/// some other form.
+/// Answers with `len` coded bytes that `read` streams. `None` if the request is for a range of
+/// other bytes than these, such as the plain ones.
 pub(crate) fn coded_stream(
     reply: &Reply<'_>,
     coding: Coding,
@@ -83,8 +79,6 @@ pub(crate) fn coded_stream(
         return None;
     }
     let selected = SelectedBody { coding, etag, len, length: len.into() };
-    Some(
-        response::without_body(reply, Some(coding))
-            .unwrap_or_else(|| response::with_body(reply, selected, read)),
-    )
+    response::without_body(reply, Some(coding))
+        .or_else(|| Some(response::with_body(reply, selected, read)))
 }

@@ -80,6 +80,7 @@ impl<'a> Reply<'a> {
         self.accepted.choose(self.entry.codings).or(plain)
     }
 
+    /// The recipes to try for this request, best first.
     fn recipes(
         &self,
         engine: &EngineState,
@@ -88,8 +89,8 @@ impl<'a> Reply<'a> {
         dictionary: Option<Content>,
     ) -> impl Iterator<Item = Recipe> + use<> {
         // A body too large to compress may have a `.gz` beside it, though it has no `.br`.
-        let ready_made_only = content.len > engine.max_compress && coding == Coding::Brotli;
-        let fallback = if ready_made_only && self.accepted.allows(Coding::Gzip) {
+        let precompressed_only = content.len > engine.max_compress && coding == Coding::Brotli;
+        let fallback = if precompressed_only && self.accepted.allows(Coding::Gzip) {
             Coding::Gzip
         } else {
             Coding::Identity
@@ -119,7 +120,7 @@ impl<'a> Reply<'a> {
         family.version(view, hash)
     }
 
-    /// The entry's family, if the store may know the client's dictionary though memory does not.
+    /// The entry's family, if memory does not list the client's dictionary and the store may.
     fn family_to_recall(&self, view: &View<'_>, coding: Coding, host: &dyn Host) -> Option<Family> {
         let (family, hash) = self.wanted_delta(coding).filter(|_| !self.entry.private)?;
         (family.version(view, hash).is_none()
@@ -127,13 +128,15 @@ impl<'a> Reply<'a> {
         .then_some(family)
     }
 
+    /// The family and the dictionary's hash, if the client likes a delta as well as `coding`.
     fn wanted_delta(&self, coding: Coding) -> Option<(Family, Digest)> {
         let wanted = self.entry.family.zip(self.dictionary)?;
         let preferred = self.accepted.choose(&[Coding::Dcb, coding]) == Some(Coding::Dcb);
         (preferred && !self.has_bare_range()).then_some(wanted)
     }
 
-    /// Whether a range comes with no tag to say that the client has the rest in some coding.
+    /// Whether a range comes with no `If-Range` or `If-Match` that could name a coded variant. Its
+    /// offsets are then taken to be those of the plain bytes.
     fn has_bare_range(&self) -> bool {
         let headers = &self.request.headers;
         self.wants_range
@@ -141,7 +144,8 @@ impl<'a> Reply<'a> {
             && conditional::if_match_lists(headers, self.entry.etag.as_ref()) != Some(false)
     }
 
-    /// An error page is better sent plain than hidden behind a 406.
+    /// Whether the response may be sent in `coding`. Only a 200 is negotiated, since an error page
+    /// is better sent plain than hidden behind a 406.
     fn allows(&self, coding: Coding) -> bool {
         let negotiated = self.entry.status == StatusCode::OK && !self.entry.codings.is_empty();
         !negotiated || self.accepted.allows(coding)

@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use bytes::Bytes;
 use futures_util::{StreamExt, stream};
 use http::header::{
     ACCEPT_RANGES, CONTENT_ENCODING, CONTENT_LANGUAGE, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE,
@@ -27,18 +26,19 @@ const ADDED_FIELDS: usize = 6;
 pub(super) struct SelectedBody {
     pub(super) coding: Coding,
     pub(super) etag: Option<HeaderValue>,
+    /// The length, as a number and as a `Content-Length` value.
     pub(super) len: u64,
     pub(super) length: HeaderValue,
 }
 
-/// The responses that need no variant.
+/// A 304, 406 or 412, if the request calls for one before any variant is chosen.
 pub(super) fn without_body(reply: &Reply<'_>, coding: Option<Coding>) -> Option<Response<Body>> {
     match &reply.precondition {
         _ if coding.is_none() => Some(not_acceptable(reply)),
         Precondition::Failed => {
             Some(error(reply, StatusCode::PRECONDITION_FAILED, "the resource has changed"))
         }
-        // The client's own tag: its copy is good even if we would now send other bytes.
+        // The tag that the client sent: its copy is good even if we would now send other bytes.
         Precondition::NotModified { etag: Some(held) } => {
             Some(not_modified(reply, Some(held.clone())))
         }
@@ -59,6 +59,7 @@ pub(super) fn select(reply: &Reply<'_>, variant: &Variant) -> SelectedBody {
     SelectedBody { coding: variant.coding, etag, len, length: variant.length.clone() }
 }
 
+/// Answers with all or part of the selected body. `read` gives a range of it, or all for `None`.
 pub(super) fn with_body(
     reply: &Reply<'_>,
     selected: SelectedBody,
@@ -83,9 +84,12 @@ pub(super) fn with_body(
     }
     match ranges(reply, &selected) {
         Ranges::Whole => whole(reply, headers_of_whole(reply, selected), || read(None)),
-        Ranges::Parts(parts) => {
-            partial(headers_in(reply, selected.coding, selected.etag), &parts, selected.len, read)
-        }
+        Ranges::Parts(parts) => partial(
+            headers_with_coding(reply, selected.coding, selected.etag),
+            &parts,
+            selected.len,
+            read,
+        ),
         Ranges::Unsatisfiable => {
             let cause = format!("ask for at most {} ranges, within the length", range::MAX_RANGES);
             let mut response = error(reply, StatusCode::RANGE_NOT_SATISFIABLE, &cause);
@@ -105,14 +109,14 @@ pub(super) fn whole(
 }
 
 pub(super) fn headers_of_whole(reply: &Reply<'_>, selected: SelectedBody) -> HeaderMap {
-    let mut headers = headers_in(reply, selected.coding, selected.etag);
+    let mut headers = headers_with_coding(reply, selected.coding, selected.etag);
     if reply.entry.status != StatusCode::NO_CONTENT {
         headers.insert(CONTENT_LENGTH, selected.length);
     }
     headers
 }
 
-fn headers_in(reply: &Reply<'_>, coding: Coding, etag: Option<HeaderValue>) -> HeaderMap {
+fn headers_with_coding(reply: &Reply<'_>, coding: Coding, etag: Option<HeaderValue>) -> HeaderMap {
     let mut headers = headers(reply, etag, |_| true);
     if coding != Coding::Identity {
         headers.insert(CONTENT_ENCODING, HeaderValue::from_static(coding.token()));
@@ -128,8 +132,8 @@ fn ranges(reply: &Reply<'_>, selected: &SelectedBody) -> Ranges {
     // A date names the content, not one of its encodings, so it cannot resume a coded body.
     let plain = selected.coding == Coding::Identity;
     let date = reply.entry.last_modified.filter(|_| plain);
-    let named = plain || !reply.has_bare_range();
-    if !named || !conditional::if_range_holds(headers, selected.etag.as_ref(), date) {
+    let offsets_apply = plain || !reply.has_bare_range();
+    if !offsets_apply || !conditional::if_range_holds(headers, selected.etag.as_ref(), date) {
         return Ranges::Whole;
     }
     match range::select(headers, selected.len) {
@@ -206,9 +210,9 @@ fn partial(
     let framed = |(index, part): (usize, &Range<u64>)| {
         [Body::from(multipart.head(index)), read(Some(part.clone()))]
     };
-    let tail: Bytes = multipart.tail();
+
     let pieces: Vec<Body> =
-        parts.iter().enumerate().flat_map(framed).chain([tail.into()]).collect();
+        parts.iter().enumerate().flat_map(framed).chain([multipart.tail().into()]).collect();
     let body = Body::from_stream(stream::iter(pieces).flat_map(BodyExt::into_data_stream));
     build(StatusCode::PARTIAL_CONTENT, headers, body)
 }

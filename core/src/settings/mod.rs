@@ -1,11 +1,15 @@
 //! The settings that both adapters share, and the one parser for them.
+//!
+//! [`table`] lists each [`Setting`]: its name, its help, and a parser from [`values`], [`origin`]
+//! or [`name_pattern`]. An adapter builds its flags from that list, and passes each value to
+//! [`Settings::set`] or all to [`Settings::from_variables`]. Either fills in the typed fields of
+//! [`Settings`], which an engine, a site or a proxy is then made from, or gives a [`SettingError`].
 
 mod name_pattern;
 mod origin;
 mod table;
 mod token;
 mod values;
-mod warnings;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -21,6 +25,9 @@ pub use self::values::{parse_duration, parse_size, parse_switch, parse_timeout};
 use crate::cache::Eviction;
 use crate::site::glob::Glob;
 use crate::site::rules::Dialect;
+
+/// A size of at most this many bytes is probably a number whose unit was left out.
+const MAX_SUSPECT_SIZE: u64 = 8192;
 
 /// How to cache and serve. Each setting has the name and the syntax of its command-line flag.
 ///
@@ -169,6 +176,35 @@ impl Settings {
     #[doc(hidden)]
     pub fn mounts(&self) -> impl Iterator<Item = (&str, &str)> {
         self.mounts.iter().map(|mount| (&*mount.route, &*mount.target))
+    }
+
+    /// What to tell the user at start about values that are valid, but unlikely to be meant.
+    #[doc(hidden)]
+    pub fn warnings(&self) -> Vec<String> {
+        let is_suspect = |size| (1..=MAX_SUSPECT_SIZE).contains(&size);
+        let sizes = [
+            ("cache-size", self.cache_size),
+            ("max-file-size", self.max_file_size),
+            ("max-compress-size", self.max_compress_size),
+            ("max-best-size", self.max_best_size),
+        ];
+        // For the sizes other than the cache's, a few KiB is a sensible limit.
+        let lacks_unit =
+            |&(name, size): &(&str, u64)| is_suspect(size) && (name == "cache-size" || size < 1024);
+        let mut warnings: Vec<_> = (sizes.into_iter().filter(lacks_unit))
+            .map(|(name, size)| {
+                format!("--{name} is only {size} bytes; for megabytes, write {size}MiB")
+            })
+            .collect();
+        let was_set = self.max_file_size != Self::default().max_file_size;
+        if was_set && self.max_file_size > self.cache_size / 2 && !is_suspect(self.cache_size) {
+            warnings.push(format!(
+                "--max-file-size is more than half of --cache-size, and no body larger than that \
+                 half is cached; raise --cache-size to at least {}MiB",
+                (2 * self.max_file_size).div_ceil(1 << 20)
+            ));
+        }
+        warnings
     }
 }
 

@@ -17,7 +17,7 @@ pub(super) enum OriginKind {
     Url,
     /// Where one's own app listens. It answers to the names that clients use.
     Address,
-    /// The same, at this path.
+    /// As `Address`, for an app that listens on the Unix socket at this path.
     Socket(Arc<str>),
 }
 

@@ -15,7 +15,8 @@ use crate::site::rules::Dialect;
 /// The largest size in bytes or duration in milliseconds: exact as a float, and safe to add up.
 const MAX_QUANTITY: f64 = (1u64 << 50) as f64;
 
-/// Reads a size such as `512KiB`, `1.5 GB` or `4096`. A bare `k`, `m` or `g` is binary, as in nginx.
+/// Reads a size such as `512KiB`, `1.5 GB` or `4096`. A bare `k`, `m` or `g` is binary, as in
+/// nginx.
 pub fn parse_size(text: &str) -> Result<u64, String> {
     quantity(text, "B, kB, KiB, MB, MiB, GB or GiB", |unit| match unit {
         "" | "b" => Some(1),

@@ -6,7 +6,7 @@ use super::text::{self, TextError};
 use super::{media, path};
 
 const MAX_ROUTES: usize = 64;
-/// Of all routes together, once encoded.
+/// The most bytes of all routes together, once encoded.
 const MAX_ROUTE_BYTES: usize = 4096;
 const MAX_HEADER_BYTES: usize = 8192;
 

@@ -1,8 +1,8 @@
 //! Which URLs the next version of a file may have, as a URL pattern (RFC 9842 §2.1.1).
 //!
 //! Of the dictionaries that match a URL, a browser takes the one with the longest pattern, and then
-//! the latest (§2.2.3). Many files can match one pattern, and the largest has the most to gain. So a
-//! larger file spells the same pattern with more characters: `*` becomes `:x`, `:xx` and so on.
+//! the latest (§2.2.3). Many files can match one pattern, and the largest has the most to gain. So
+//! a larger file spells the same pattern with more characters: `*` becomes `:x`, `:xx` and so on.
 //! That needs no knowledge of the other files, and so holds in any order and on any replica.
 
 use std::ops::Range;
@@ -21,7 +21,8 @@ const COMMON_NAMES: [&str; 3] = ["", "chunk", "index"];
 /// The sizes at which a file with a common name goes up a rank.
 const RANK_SIZES: [u64; 7] =
     [8 << 10, 16 << 10, 32 << 10, 64 << 10, 128 << 10, 256 << 10, 512 << 10];
-/// Other names have one step. With more, `vendor-*` could outgrow `vendor-ui-*` and take its URLs.
+/// The size at which a file with any other name goes up its one rank. With more ranks, the pattern
+/// for `vendor-*` could grow longer than that for `vendor-ui-*`, and take its URLs.
 const LARGE: u64 = 64 << 10;
 pub(crate) const RANKS: usize = RANK_SIZES.len() + 1;
 
@@ -71,7 +72,8 @@ impl<'a> Pattern<'a> {
     /// The `match` value for a file of `len` bytes. A `relative` one leaves out the folder.
     pub(crate) fn for_file(&self, len: u64, relative: bool) -> String {
         let folder = match (self.before, self.after) {
-            // A bare hash matches every name in its folder. Being short, it yields to their own.
+            // A name that is only a hash gives a pattern that matches the whole folder. Leaving the
+            // folder out keeps it short, so that the other files' own patterns win.
             ("", Some(_)) => String::new(),
             _ if relative => "./".to_owned(),
             _ => in_any_spelling(self.folder),
@@ -88,7 +90,8 @@ impl<'a> Pattern<'a> {
         }
     }
 
-    /// Letters that differ by folder. Chromium keeps one dictionary for each text of a pattern.
+    /// A group name of `len` letters that differs by folder. Chromium keeps one dictionary for each
+    /// text of a pattern, so relative patterns of two folders should not be spelt alike.
     fn folder_mark(&self, len: usize) -> String {
         let hash = Sha256::digest(self.folder);
         hash.iter().take(len).map(|byte| char::from(b'a' + byte % 26)).collect()
@@ -142,7 +145,7 @@ fn is_mixed(text: &[u8]) -> bool {
         && text.iter().any(|byte| byte.is_ascii_digit() || byte.is_ascii_uppercase())
 }
 
-/// 64 bits in Turbopack's alphabet, which leave little for the first digit.
+/// Whether this could be Turbopack's hash: 64 bits in base 38, whose first digit is at most 4.
 fn is_base_38(text: &[u8]) -> bool {
     matches!(text.first(), Some(b'0'..=b'4'))
         && text.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'a'..=b'z' | b'-' | b'_'))

@@ -1,4 +1,9 @@
 //! The second tier: what an adapter must provide, and the keys and entries that it is given.
+//!
+//! An adapter implements [`Store`], which maps a [`StoreKey`] to bytes. The core makes each key
+//! from a [`Kind`] and a hash. It wraps a payload with [`seal`] before a `put`, and checks it with
+//! [`open`] after a `get`, so a damaged entry reads as a missing one. Timeouts and outages are
+//! handled above, by the engine's store client.
 
 mod entry;
 #[cfg(test)]
@@ -44,12 +49,19 @@ pub struct StoreKey {
 /// What an entry holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Kind {
+    /// A body, compressed at the best level.
     Variant(Coding),
+    /// A plain body: the base of a delta, or an old file that is still served.
     Dictionary,
+    /// The list of a file's earlier versions.
     Versions,
+    /// The list of a large file's compressed blocks.
     Blocks,
+    /// One of those blocks.
     Block,
+    /// The record of a file that `keep-old` may serve.
     Kept,
+    /// The log of recent purges.
     Purges,
 }
 

@@ -22,14 +22,12 @@ pub(crate) fn remember_version(
     if !known_versions(ctx, family).0.contains(&content) {
         list_versions(ctx, family, &[content], &[]);
     }
-    stored_dictionaries::save(
-        ctx,
-        family,
-        BodySource { content, at_hand: body.cloned(), reload: None },
-    );
+    let source = BodySource { content, at_hand: body.cloned(), reload: None };
+    stored_dictionaries::save(ctx, family, source);
 }
 
-/// Whether nothing need be done to keep an entry on offer. Asking counts as a use of the list.
+/// Whether [`remember_version`] can be skipped for this entry. Asking counts as a use of the
+/// family's list, which keeps that cached.
 pub(crate) fn is_remembered(view: &View<'_>, host: &dyn Host, entry: &Representation) -> bool {
     entry.as_dictionary().is_none_or(|(family, version)| {
         view.get(&family.key::<Versions>(None)).is_some()
@@ -37,12 +35,12 @@ pub(crate) fn is_remembered(view: &View<'_>, host: &dyn Host, entry: &Representa
     })
 }
 
-pub(crate) fn known_versions(ctx: &EngineContext, family: Family) -> Arc<Versions> {
+pub(super) fn known_versions(ctx: &EngineContext, family: Family) -> Arc<Versions> {
     ctx.engine.cache.get(&family.key(None)).unwrap_or_default()
 }
 
 /// Adds versions before and after those that are known.
-pub(crate) fn list_versions(
+pub(super) fn list_versions(
     ctx: &EngineContext,
     family: Family,
     newer: &[Content],

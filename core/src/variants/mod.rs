@@ -4,9 +4,11 @@
 //! plain bytes. [`cached`] answers from memory alone. [`get`] also makes the variant: from a
 //! precompressed file, from the store ([`stored_variants`]), or at the fast level.
 //!
-//! A variant that is used again is later compressed at the best level ([`upgrades`]), and then
-//! moved to memory that is sent without a copy ([`sealing`]). [`dictionaries`] lists the earlier
-//! bodies that a delta can start from. [`transcode`] is for streams, which are never kept.
+//! A variant that is used again is later compressed at the best level ([`upgrades`]). A long one
+//! that is used often may move to memory that is sent without a copy ([`sealing`]).
+//! [`dictionaries`] lists the earlier bodies that a delta can start from, and
+//! [`stored_dictionaries`] keeps them in the store. [`transcode`] is for streams, which are never
+//! kept.
 
 pub(crate) mod dictionaries;
 pub(crate) mod sealing;
@@ -33,20 +35,21 @@ use crate::model::items::{Loaded, View};
 use crate::model::representation::Representation;
 use crate::precompressed::Precompressed;
 
-/// How soon a variant is tried again that could not be made for lack of a dictionary or a file.
+/// How soon to try again for a variant that lacked its dictionary or its precompressed file.
 const RETRY_AFTER: Duration = Duration::from_secs(10);
-/// A family's list can be made to turn over, so this is what bounds the deltas of one body.
+/// The most deltas that are made of one body. Its family's list of versions is no bound, since
+/// requests can keep pushing other versions into it.
 const MAX_DELTAS: u32 = 16;
 
 /// Where a body came from, if it can be asked again.
 pub(crate) trait Reload: Send + Sync {
     fn reload(&self) -> BoxFuture<'_, Result<Arc<Variant>, Fault>>;
 
-    /// The file that claims to be the body in another coding.
+    /// The precompressed file beside the body's own, not yet checked against it.
     fn precompressed(&self, kind: Precompressed) -> BoxFuture<'_, Option<Bytes>>;
 }
 
-/// The ways to a body's plain bytes, besides the cache.
+/// Where to get a body's plain bytes if the cache lacks them.
 #[derive(Clone)]
 pub(crate) struct BodySource {
     pub(crate) content: Content,
@@ -62,7 +65,8 @@ impl BodySource {
     }
 }
 
-/// The recipes that could answer a request, best first. The plain form comes after them all.
+/// The recipes that could answer a request, best first. The plain body is not listed: it is the
+/// fallback when none of them gains.
 pub(crate) fn recipes(
     entry: &Representation,
     content: Content,
@@ -91,7 +95,7 @@ pub(crate) fn cached<'a>(
     None
 }
 
-/// Any cached form of a body from which all the others can be made.
+/// Any cached variant of a body that can be decoded to its plain bytes.
 pub(crate) fn any_cached(view: &View<'_>, content: Content) -> Option<Arc<Variant>> {
     let held = |coding| view.peek(&Recipe { coding, ..Recipe::plain(content) }.key())?.ready();
     Coding::REVERSIBLE.into_iter().rev().find_map(held).cloned()
@@ -105,12 +109,12 @@ fn peek(ctx: &EngineContext, recipe: Recipe) -> Option<Arc<Variant>> {
 /// The variant of the first recipe that gains and can be followed, or else the plain one.
 pub(crate) async fn get(
     ctx: &EngineContext,
-    body_source: BodySource,
+    source: BodySource,
     recipes: impl Iterator<Item = Recipe>,
     status: &mut CacheStatus,
 ) -> Result<(Arc<Variant>, Role), Fault> {
     for recipe in recipes {
-        match get_coded(ctx, &body_source, recipe).await {
+        match get_coded(ctx, &source, recipe).await {
             Ok((state, role)) => {
                 status.note(Forward::Miss, role);
                 let Some(variant) = state.item.ready() else { continue };
@@ -123,7 +127,7 @@ pub(crate) async fn get(
             Err(fault) => return Err(fault),
         }
     }
-    let (plain, role) = get_plain(ctx, body_source).await?;
+    let (plain, role) = get_plain(ctx, source).await?;
     status.note(Forward::Miss, role);
     Ok((plain, role))
 }
@@ -131,10 +135,10 @@ pub(crate) async fn get(
 /// Boxed, because a delta needs the brotli variant to measure itself against.
 fn get_coded<'a>(
     ctx: &'a EngineContext,
-    body_source: &'a BodySource,
+    source: &'a BodySource,
     recipe: Recipe,
 ) -> BoxFuture<'a, Result<(Loaded<VariantState>, Role), Fault>> {
-    let work = move || make(ctx.clone(), body_source.clone(), recipe);
+    let work = move || make(ctx.clone(), source.clone(), recipe);
     Box::pin(async move {
         flight::share(ctx, &recipe.key(), |state| !state.is_due_again(&*ctx.host), work).await
     })
@@ -142,24 +146,23 @@ fn get_coded<'a>(
 
 pub(crate) async fn get_plain(
     ctx: &EngineContext,
-    body_source: BodySource,
+    source: BodySource,
 ) -> Result<(Arc<Variant>, Role), Fault> {
-    if let Some(plain) = body_source.at_hand {
+    if let Some(plain) = source.at_hand {
         return Ok((plain, Role::Found));
     }
-    let key = Recipe::plain(body_source.content).key();
-    let (state, role) =
-        flight::share(ctx, &key, |_| true, || restore(ctx.clone(), body_source)).await?;
+    let key = Recipe::plain(source.content).key();
+    let (state, role) = flight::share(ctx, &key, |_| true, || restore(ctx.clone(), source)).await?;
     Ok((state.item.ready().cloned().ok_or(Fault::Evicted)?, role))
 }
 
 async fn make(
     ctx: EngineContext,
-    mut body_source: BodySource,
+    mut source: BodySource,
     recipe: Recipe,
 ) -> Result<Produced<VariantState>, Fault> {
-    body_source.at_hand = Some(get_plain(&ctx, body_source.clone()).await?.0);
-    let state = match find_or_encode(&ctx, &body_source, recipe).await {
+    source.at_hand = Some(get_plain(&ctx, source.clone()).await?.0);
+    let state = match find_or_encode(&ctx, &source, recipe).await {
         Ok(Some(state)) => state,
         Ok(None) | Err(Fault::Evicted) => VariantState::NotBefore(ctx.host.now() + RETRY_AFTER),
         Err(fault) => return Err(fault),
@@ -167,23 +170,22 @@ async fn make(
     Ok(Produced::kept(&recipe.key(), state))
 }
 
-/// `None` if there is none ready, and encoding one is more work than is allowed.
+/// Takes a precompressed file, or else the store's variant, or else compresses. `None` if only the
+/// last is left, and `max-compress-size` or [`MAX_DELTAS`] forbids it.
 async fn find_or_encode(
     ctx: &EngineContext,
-    body_source: &BodySource,
+    source: &BodySource,
     recipe: Recipe,
 ) -> Result<Option<VariantState>, Fault> {
     let mut allowed = recipe.input_len() <= ctx.engine.max_compress;
     if recipe.dictionary.is_some() {
-        let plain_brotli = Recipe { coding: Coding::Brotli, dictionary: None, ..recipe };
-        if let Some(rival) = get_coded(ctx, body_source, plain_brotli).await?.0.item.ready() {
-            allowed &= rival
-                .deltas
-                .fetch_update(Relaxed, Relaxed, |made| (made < MAX_DELTAS).then_some(made + 1))
-                .is_ok();
+        let (whole, _) = get_coded(ctx, source, recipe.whole_brotli()).await?;
+        if let Some(whole) = whole.item.ready() {
+            let one_more = |made| (made < MAX_DELTAS).then_some(made + 1);
+            allowed &= whole.deltas.fetch_update(Relaxed, Relaxed, one_more).is_ok();
         }
     }
-    let mut variant = precompressed(ctx, body_source, recipe).await;
+    let mut variant = precompressed(ctx, source, recipe).await;
     if variant.is_none() {
         variant = stored_variants::load(ctx, recipe, Urgency::Request).await;
     }
@@ -191,15 +193,15 @@ async fn find_or_encode(
         if !allowed {
             return Ok(None);
         }
-        variant = encode(ctx, body_source.clone(), recipe, Effort::Fast, Urgency::Request).await?;
+        variant = encode(ctx, source.clone(), recipe, Effort::Fast, Urgency::Request).await?;
     }
     Ok(Some(variant.map_or(VariantState::NoGain, |variant| unless_beaten(ctx, variant))))
 }
 
-/// A delta gains only if it is smaller than plain brotli.
+/// The state to cache for a new variant: `NoGain` for a delta that is no smaller than the whole
+/// body in brotli.
 fn unless_beaten(ctx: &EngineContext, variant: Arc<Variant>) -> VariantState {
-    let brotli = Recipe { coding: Coding::Brotli, dictionary: None, ..variant.recipe() };
-    match variant.dictionary.and_then(|_| peek(ctx, brotli)) {
+    match variant.dictionary.and_then(|_| peek(ctx, variant.recipe().whole_brotli())) {
         Some(rival) if rival.bytes.len() <= variant.bytes.len() => VariantState::NoGain,
         _ => VariantState::Ready(variant),
     }
@@ -208,21 +210,21 @@ fn unless_beaten(ctx: &EngineContext, variant: Arc<Variant>) -> VariantState {
 /// The source's own compressed copy, if it decodes to the body. It is taken to be the best.
 async fn precompressed(
     ctx: &EngineContext,
-    body_source: &BodySource,
+    source: &BodySource,
     recipe: Recipe,
 ) -> Option<Arc<Variant>> {
-    let (kind, plain) = (Precompressed::of(recipe.coding)?, body_source.at_hand.clone()?);
-    let file = body_source.reload.as_ref()?.precompressed(kind).await?;
+    let (kind, plain) = (Precompressed::of(recipe.coding)?, source.at_hand.clone()?);
+    let file = source.reload.as_ref()?.precompressed(kind).await?;
     let check = move || {
         kind.is_current(&file, &plain.bytes).then(|| Variant::coded(recipe, Effort::Best, file))
     };
     ctx.compute(check).await.ok().flatten()
 }
 
-/// Follows a recipe. `None` if that gains nothing.
+/// Compresses a body as the recipe says. `None` if that makes it no smaller.
 async fn encode(
     ctx: &EngineContext,
-    body_source: BodySource,
+    source: BodySource,
     recipe: Recipe,
     effort: Effort,
     urgency: Urgency,
@@ -233,7 +235,7 @@ async fn encode(
         }
         None => None,
     };
-    let (plain, _) = get_plain(ctx, body_source).await?;
+    let (plain, _) = get_plain(ctx, source).await?;
     let memory = Arc::clone(&ctx.engine.memory);
     let job = move || {
         let coded = match &dictionary {
@@ -250,14 +252,12 @@ async fn encode(
     Ok(variant)
 }
 
-/// Brings back plain bytes that were evicted, which they are as soon as nobody asks for them.
-async fn restore(
-    ctx: EngineContext,
-    body_source: BodySource,
-) -> Result<Produced<VariantState>, Fault> {
-    let content = body_source.content;
+/// Gets evicted plain bytes back, from a coded variant or else from the source. They are soon
+/// evicted where every client takes a coding.
+async fn restore(ctx: EngineContext, source: BodySource) -> Result<Produced<VariantState>, Fault> {
+    let content = source.content;
     let held = ctx.engine.cache.read(|view| any_cached(view, content));
-    let plain = match (held, body_source.reload) {
+    let plain = match (held, source.reload) {
         (Some(coded), _) => decode(&ctx, coded).await?,
         (None, Some(source)) => source.reload().await?,
         (None, None) => return Err(Fault::Evicted),

@@ -1,4 +1,5 @@
-//! Moving a long body that is asked for often to sealed memory, which its host sends without a copy.
+//! Sealing: moving a long body that is often asked for to read-only memory, from which the host can
+//! send it without a copy.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -8,15 +9,15 @@ use crate::host::{Host, Urgency};
 use crate::model::content::Variant;
 use crate::variants;
 
-/// Below this, a copy costs less than a second system call.
+/// Below this, copying the body costs less than the extra system call that would spare the copy.
 const MIN_LEN: usize = 16 << 10;
 /// About how many copies must be spared to pay for the move.
 const USES_BEFORE_SEALING: u32 = 64;
-/// A count that cannot rise, so that the hits of a sealed body do not write to memory.
+/// The count of uses of a sealed body. It cannot rise, so its hits do not write to memory.
 const SEALED: u32 = u32::MAX;
 
-/// Counts a use, and tells whether the body should now be [sealed](seal). If that fails, it is so
-/// again each time the uses double.
+/// Counts a use, and tells whether the body should now be [sealed](seal). In case that fails, it
+/// says so again each time the count doubles.
 pub(crate) fn count_use(variant: &Variant, host: &dyn Host) -> bool {
     let count = || variant.uses.fetch_update(Relaxed, Relaxed, |uses| uses.checked_add(1));
     variant.bytes.len() >= MIN_LEN

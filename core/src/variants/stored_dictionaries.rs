@@ -30,12 +30,13 @@ pub(crate) const RENEW_INTERVAL: Duration = Duration::from_secs(3600);
 /// A listed version is its hash and its length.
 const VERSION_BYTES: usize = 32 + 8;
 
-/// A family's lists in the store.
+/// The two lists of a family's versions in the store. A version's rank grows with its size.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum List {
-    /// Is given versions of the lowest rank, but a release without ranks puts any here.
+    /// We put versions of the lowest rank here. An older hotpress, which has no ranks, puts any.
     Plain,
-    /// Versions of the higher ranks. Apart, since such a release takes a long list for damage.
+    /// Versions of the higher ranks. They are kept apart because an older hotpress would take a
+    /// longer plain list for a damaged one.
     Ranked,
 }
 
@@ -73,8 +74,8 @@ pub(crate) fn should_recall(view: &View<'_>, host: &dyn Host, family: Family) ->
     is_due(view, host, &family.key(None))
 }
 
-/// Whether it is time to see again that the store holds this version.
-pub(crate) fn should_save(
+/// Whether it is time to check again that the store holds this version.
+pub(super) fn should_save(
     view: &View<'_>,
     host: &dyn Host,
     family: Family,
@@ -83,7 +84,8 @@ pub(crate) fn should_save(
     is_due(view, host, &family.key(Some(version)))
 }
 
-/// When the store is next asked for a family's list or, with a version in the key, to save that.
+/// The earliest time to read a family's list again or, if the key names a version, to save that
+/// version again.
 struct NotBefore(Timestamp);
 
 impl Item for NotBefore {
@@ -116,8 +118,8 @@ pub(crate) async fn recall_versions(ctx: &EngineContext, family: Family) {
 }
 
 /// Sees to it, in the background, that the store holds a body and lists it in its family.
-pub(crate) fn save(ctx: &EngineContext, family: Family, body_source: BodySource) {
-    let key = family.key(Some(body_source.content.hash));
+pub(super) fn save(ctx: &EngineContext, family: Family, source: BodySource) {
+    let key = family.key(Some(source.content.hash));
     let (cache, now) = (&ctx.engine.cache, ctx.host.now());
     if !cache.read(|view| is_due(view, &*ctx.host, &key)) {
         return;
@@ -125,51 +127,53 @@ pub(crate) fn save(ctx: &EngineContext, family: Family, body_source: BodySource)
     cache.put(insert(&key, NotBefore(now + RETRY_INTERVAL)));
     let (host, ctx) = (&ctx.host, ctx.clone());
     host.spawn(Box::pin(async move {
-        if write_dictionary(&ctx, family, body_source).await.is_ok() {
+        if write_dictionary(&ctx, family, source).await.is_ok() {
             ctx.engine.cache.put(insert(&key, NotBefore(now + RENEW_INTERVAL)));
         }
     }));
 }
 
-/// For a dictionary, which is in the cache, in the store or nowhere.
+/// The source of a dictionary's bytes: the store, if the cache has lost them.
 pub(crate) fn dictionary_source(ctx: &EngineContext, content: Content) -> BodySource {
-    let source = Arc::new(StoredDictionary { ctx: ctx.clone(), content });
-    BodySource { content, at_hand: None, reload: Some(source) }
+    let stored = Arc::new(StoredDictionary { ctx: ctx.clone(), content });
+    BodySource { content, at_hand: None, reload: Some(stored) }
 }
 
-/// Reads before it writes: writes cost more, and a read keeps an entry from expiring.
+/// Puts a plain body in the store unless it is there. It reads first because writes cost more, and
+/// a read keeps an entry from expiring.
 pub(crate) async fn write_content(
     ctx: &EngineContext,
-    body_source: BodySource,
+    source: BodySource,
 ) -> Result<(), Unavailable> {
-    let content = body_source.content;
-    let key = StoreKey::new(Kind::Dictionary, content.hash.as_bytes());
-    // Short patience, as `body_source` may hold memory that loads are waiting for.
-    let stored = store_client::read(ctx, key.clone(), content.len, Urgency::Request, |_| Some(()));
+    let content = source.content;
+    // The short timeout of a request, as `source` may hold memory that loads are waiting for.
+    let stored =
+        store_client::read(ctx, content_key(content), content.len, Urgency::Request, |_| Some(()));
     if stored.await?.is_some() {
         return Ok(());
     }
-    let bytes = variants::get_plain(ctx, body_source).await.or(Err(Unavailable))?.0.bytes.clone();
-    store_client::write(ctx, key, bytes).await
+    let bytes = variants::get_plain(ctx, source).await.or(Err(Unavailable))?.0.bytes.clone();
+    store_client::write(ctx, content_key(content), bytes).await
 }
 
 async fn write_dictionary(
     ctx: &EngineContext,
     family: Family,
-    body_source: BodySource,
+    source: BodySource,
 ) -> Result<(), Unavailable> {
-    let (content, list) = (body_source.content, List::of(family, body_source.content));
-    write_content(ctx, body_source).await?;
+    let (content, list) = (source.content, List::of(family, source.content));
+    write_content(ctx, source).await?;
     let listed = stored_versions(ctx, family, list, Urgency::Background).await?;
     if listed.contains(&content) {
         return Ok(());
     }
-    // With what memory knows, two versions that are saved at once do not displace each other.
+    // Adding the versions known in memory keeps two saves at once from overwriting each other.
     let belongs = |version: &Content| List::of(family, *version) == list;
     let known: Vec<_> =
         dictionaries::known_versions(ctx, family).0.iter().copied().filter(belongs).collect();
     let mut versions = family.merged([&[content], &listed, &known]);
-    // A large version in the plain list is the one that browsers hold, so small ones go first.
+    // A large version that an older hotpress put in the plain list is the one that browsers hold,
+    // so the oldest small one is dropped first.
     while versions.len() > list.capacity() {
         let oldest = versions.iter().rposition(belongs).filter(|&place| place > 0);
         versions.remove(oldest.unwrap_or(versions.len() - 1));
@@ -204,8 +208,14 @@ impl Reload for StoredDictionary {
                 Some(Variant::identity(reservation.hold(plain.to_vec())))
                     .filter(|plain| plain.content == content)
             };
-            let key = StoreKey::new(Kind::Dictionary, content.hash.as_bytes());
-            let stored = store_client::read(ctx, key, content.len, Urgency::Request, verify).await;
+            let stored = store_client::read(
+                ctx,
+                content_key(content),
+                content.len,
+                Urgency::Request,
+                verify,
+            )
+            .await;
             stored.ok().flatten().ok_or(Fault::Evicted)
         })
     }
@@ -213,6 +223,10 @@ impl Reload for StoredDictionary {
     fn precompressed(&self, _: Precompressed) -> BoxFuture<'_, Option<Bytes>> {
         Box::pin(async { None })
     }
+}
+
+fn content_key(content: Content) -> StoreKey {
+    StoreKey::new(Kind::Dictionary, content.hash.as_bytes())
 }
 
 fn encode(versions: &[Content]) -> Bytes {

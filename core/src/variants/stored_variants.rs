@@ -10,7 +10,7 @@ use crate::model::content::{Digest, Recipe, Variant};
 use crate::store::{Kind, StoreKey};
 
 /// The variant, if this process or another has saved it.
-pub(crate) async fn load(
+pub(super) async fn load(
     ctx: &EngineContext,
     recipe: Recipe,
     urgency: Urgency,
@@ -18,13 +18,13 @@ pub(crate) async fn load(
     let (key, memory) = (variant_key(ctx, recipe)?, Arc::clone(&ctx.engine.memory));
     let verify = move |coded: &[u8]| {
         let bytes = || memory.occupy(coded.len() as u64).hold(coded.to_vec());
-        follows(recipe, coded).then(|| Variant::coded(recipe, Effort::Best, bytes()))
+        decodes_to_content(recipe, coded).then(|| Variant::coded(recipe, Effort::Best, bytes()))
     };
     store_client::read(ctx, key, recipe.content.len, urgency, verify).await.ok()?
 }
 
 /// Writes in the background.
-pub(crate) fn save(ctx: &EngineContext, variant: &Variant) {
+pub(super) fn save(ctx: &EngineContext, variant: &Variant) {
     let Some(key) = variant_key(ctx, variant.recipe()) else { return };
     let (host, ctx, bytes) = (&ctx.host, ctx.clone(), variant.bytes.clone());
     host.spawn(Box::pin(async move {
@@ -42,9 +42,9 @@ fn variant_key(ctx: &EngineContext, recipe: Recipe) -> Option<StoreKey> {
     Some(StoreKey::new(Kind::Variant(coding), hash.as_bytes()))
 }
 
-/// Whether `coded` decodes to the content. The codings that we cannot decode rest on the entry's
-/// checksum, which covers its key.
-fn follows(Recipe { content, coding, .. }: Recipe, coded: &[u8]) -> bool {
+/// Whether `coded` decodes to the content. For a coding that we cannot decode, we rely on the store
+/// entry's checksum, which covers its key.
+fn decodes_to_content(Recipe { content, coding, .. }: Recipe, coded: &[u8]) -> bool {
     let decoded = || coding::decompress(coding, coded, content.len.try_into().ok()?).ok();
     !Coding::REVERSIBLE.contains(&coding)
         || decoded().is_some_and(|plain| Digest::of(&plain) == content.hash)

@@ -62,7 +62,7 @@ struct Decoding {
     body: Body,
     decoder: Decoder,
     input: Bytes,
-    /// Whether the last step stopped for lack of space, not of input.
+    /// Whether the last step filled its output, so that the decoder may have more without input.
     has_more: bool,
     taken: u64,
     given: u64,
@@ -169,7 +169,7 @@ impl Encoding {
         Ok(self.trailers.take().map(|trailers| (Frame::trailers(trailers), self)))
     }
 
-    /// Takes what input is ready. It waits for more only when the client is owed nothing.
+    /// Takes the input that is ready. It waits for more only when all earlier input is flushed.
     async fn batch(&mut self) -> Result<(Vec<u8>, Cut), BoxError> {
         let mut batch = Vec::new();
         loop {

@@ -29,8 +29,8 @@ pub(crate) fn count_use(variant: &Variant) -> bool {
 
 pub(crate) fn enqueue(ctx: &EngineContext, variant: &Arc<Variant>) {
     if ctx.engine.upgrades.add(variant, ctx.host.now()) {
-        ctx.host
-            .spawn(Box::pin(Upgrader { ctx: ctx.clone(), current: None, is_done: false }.run()));
+        let upgrader = Upgrader { ctx: ctx.clone(), current: None, is_done: false };
+        ctx.host.spawn(Box::pin(upgrader.run()));
     }
 }
 
@@ -63,7 +63,7 @@ impl Drop for Upgrader {
         if self.is_done {
             return;
         }
-        // Their next use then starts a new task.
+        // With its count reset, each variant is queued again at its next use, by a new task.
         let waiting =
             self.ctx.engine.upgrades.abandon().into_iter().filter_map(|variant| variant.upgrade());
         for variant in waiting.chain(self.current.take()) {
@@ -78,23 +78,23 @@ pub(crate) async fn upgrade(
     fast: &Arc<Variant>,
     urgency: Urgency,
 ) -> Result<(), Fault> {
-    let (cache, recipe) = (&ctx.engine.cache, fast.recipe());
+    let recipe = fast.recipe();
     let held = variants::peek(ctx, recipe);
     if !held.is_some_and(|held| awaits_upgrade(&ctx.engine, &held)) {
         return Ok(());
     }
-    // Spent whatever comes of it, so that an upgrade that fails is not tried over and over.
+    // Stops the count of uses first, so that an upgrade that fails is not queued over and over.
     fast.uses.store(MAX_USES, Relaxed);
-    if let Some(best) = stored_variants::load(ctx, recipe, urgency).await {
-        cache.put(insert(&recipe.key(), variants::unless_beaten(ctx, best)));
-        return Ok(());
-    }
-    let best =
-        variants::encode(ctx, BodySource::cached(fast.content), recipe, Effort::Best, urgency)
-            .await?;
-    let best = best.filter(|best| best.bytes.len() < fast.bytes.len());
-    let best = best.unwrap_or_else(|| Variant::coded(recipe, Effort::Best, fast.bytes.clone()));
-    stored_variants::save(ctx, &best);
-    cache.put(insert(&recipe.key(), variants::unless_beaten(ctx, best)));
+    let best = if let Some(stored) = stored_variants::load(ctx, recipe, urgency).await {
+        stored
+    } else {
+        let source = BodySource::cached(fast.content);
+        let best = variants::encode(ctx, source, recipe, Effort::Best, urgency).await?;
+        let best = best.filter(|best| best.bytes.len() < fast.bytes.len());
+        let best = best.unwrap_or_else(|| Variant::coded(recipe, Effort::Best, fast.bytes.clone()));
+        stored_variants::save(ctx, &best);
+        best
+    };
+    ctx.engine.cache.put(insert(&recipe.key(), variants::unless_beaten(ctx, best)));
     Ok(())
 }

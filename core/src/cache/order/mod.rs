@@ -3,11 +3,12 @@
 mod queue;
 mod s3fifo;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 
 use self::queue::{Links, Queue};
 use self::s3fifo::S3Fifo;
 pub(super) use self::s3fifo::Standing;
+use super::lock;
 
 /// The most bookkeeping that either policy keeps for one value.
 pub(super) const BYTES_PER_SLOT: usize = Links::BYTES_PER_SLOT + S3Fifo::BYTES_PER_SLOT;
@@ -55,7 +56,7 @@ impl Order {
         }
     }
 
-    /// What a value has earned, for its replacement to inherit.
+    /// How well a value is protected from eviction, for its replacement to inherit.
     pub(super) fn standing(&self, id: usize) -> Standing {
         match self {
             Self::Lru(_) => Standing::default(),
@@ -90,8 +91,4 @@ impl Order {
             Self::S3Fifo(order) => order.victim(),
         }
     }
-}
-
-fn lock(recency: &Mutex<Recency>) -> MutexGuard<'_, Recency> {
-    recency.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -33,7 +33,7 @@ struct Resident {
     size: u64,
 }
 
-/// What a value has earned by being used.
+/// A value's count of uses and its queue, which decide how soon it is evicted.
 #[derive(Clone, Copy, Default)]
 pub(in crate::cache) struct Standing {
     uses: u8,

@@ -14,9 +14,9 @@ use super::no_cache_reason::NoCacheReason;
 use super::{date, fields, surrogate};
 use crate::time::Timestamp;
 
-pub(crate) use storing::{has_credentials, remove_unshared_fields, update_stored};
+pub(crate) use self::storing::{has_credentials, remove_unshared_fields, update_stored};
 
-/// How stale a response may be, with no directive's leave, while its origin cannot be reached.
+/// How stale a response may be while its origin cannot be reached, if no directive allows more.
 const DISCONNECTED_GRACE: Duration = Duration::from_secs(10);
 
 /// The operator's say in how long responses are reused.
@@ -100,10 +100,11 @@ impl Freshness {
             },
         };
 
-        // RFC 9111 4.2.3. A date has no fraction, so the fraction of this difference is no age.
+        // RFC 9111 4.2.3. `Date` has whole seconds, so a fraction in this difference is only
+        // rounding.
         let apparent_age = Duration::from_secs(received.since(date).as_secs());
-        // `max-age=0` is how many origins mark a personal page. A client's `max-stale` must not
-        // get it another's, nor may a date, which does not tell two users' pages apart.
+        // Many origins mark a personal page with `max-age=0` alone. One user must not get another's
+        // page through `max-stale`, nor through revalidation by date, which cannot tell them apart.
         let granted = directives.stale_while_revalidate.max(directives.stale_if_error);
         let always_validated = lifetime.is_zero() && granted.is_none();
         if always_validated && !directives.public && has_credentials(request) && !has_etag {
@@ -113,7 +114,8 @@ impl Freshness {
             directives.no_cache || directives.must_revalidate || directives.proxy_revalidate;
         let max_staleness = match directives.s_maxage {
             _ if always_validated || forbids_stale => Duration::ZERO,
-            // It only implies a ban (RFC 9111 5.2.2.10), so what is granted beside it stands.
+            // `s-maxage` forbids staleness only by implication (RFC 9111 5.2.2.10), so an explicit
+            // `stale-*` directive beside it still counts.
             Some(_) => granted.unwrap_or_default(),
             None => Duration::MAX,
         };

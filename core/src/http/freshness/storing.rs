@@ -104,7 +104,8 @@ pub(crate) fn remove_unshared_fields(response: &mut HeaderMap) -> HeaderMap {
     removed
 }
 
-/// Takes over the fields of a 304 (RFC 9111 3.2). They may forbid storing, so judge the result anew.
+/// Takes over the fields of a 304 (RFC 9111 3.2). They may forbid storing, so judge the result
+/// anew.
 pub(crate) fn update_stored(stored: &mut HeaderMap, not_modified: &HeaderMap) {
     let mut update = not_modified.clone();
     fields::remove_hop_by_hop(&mut update);

@@ -1,12 +1,12 @@
 //! Media types: what a file is, by its name, and whether its kind gains from compression.
 
-use http::HeaderValue;
-
 mod charset;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use charset::Charset;
+use http::HeaderValue;
+
+pub(crate) use self::charset::Charset;
 
 const APPLE: &str = "apple-app-site-association";
 

@@ -1,14 +1,14 @@
 //! From the path and host of a request to names that are safe to look up, and back to URLs.
 
+#[cfg(test)]
+mod tests;
+
 use std::borrow::Cow;
 use std::net::Ipv6Addr;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
 use super::media;
-
-#[cfg(test)]
-mod tests;
 
 /// Everything but the unreserved characters (RFC 3986 §2.3) and the slash.
 const NOT_IN_VALUE: &AsciiSet =

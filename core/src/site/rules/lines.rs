@@ -3,7 +3,7 @@
 use crate::site::text;
 
 const MAX_LINE_LENGTH: usize = 8192;
-/// Of each severity, so that the wrong file cannot flood the log.
+/// The most faults of each severity that are reported, so that a wrong file cannot flood the log.
 const MAX_ERRORS: usize = 20;
 
 /// How much a fault in one line weighs on its file.

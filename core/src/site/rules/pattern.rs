@@ -6,7 +6,7 @@ use super::lines::{LineError, Severity};
 use super::template::placeholder;
 use crate::site::{path, unicode};
 
-/// In the path, and again in the host.
+/// The most splats and placeholders in a pattern's path, and likewise in its host.
 const MAX_WILDCARDS: usize = 12;
 
 /// What a match captured, by name. Of two with one name, the later counts.

@@ -1,5 +1,9 @@
 //! `_headers`: a pattern on one line, then the headers for the paths that it matches.
 
+mod cache_control;
+#[cfg(test)]
+mod tests;
+
 use http::{HeaderMap, HeaderName, HeaderValue, header};
 
 pub(crate) use self::cache_control::settle_joined as settle_joined_cache_control;
@@ -8,14 +12,10 @@ use super::pattern::Pattern;
 use super::template::Template;
 use crate::site::{path, unicode};
 
-mod cache_control;
-#[cfg(test)]
-mod tests;
-
-/// Gatsby writes a rule for each hashed file.
+/// Generous, because Gatsby writes a rule for each hashed file.
 const MAX_RULES: usize = 10_000;
 const MAX_HEADERS_PER_RULE: usize = 100;
-/// Of the headers that rules set on one response. Those that would pass it are left out.
+/// The most bytes of headers that rules set on one response. Any beyond that are left out.
 const MAX_BYTES_SET: usize = 32 * 1024;
 
 /// These describe the bytes sent or the connection, so a fixed value would be a lie.

@@ -1,19 +1,19 @@
 //! `_redirects`: one rule a line, of which the first that matches decides.
 
-use std::collections::HashSet;
-
-use http::StatusCode;
-
-use super::Dialect;
-use super::lines::{LineError, Parsed, Severity, read_lines, words};
-use crate::site::unicode;
-use rule::Rule;
-
 mod query;
 mod rule;
 mod target;
 #[cfg(test)]
 mod tests;
+
+use std::collections::HashSet;
+
+use http::StatusCode;
+
+use self::rule::Rule;
+use super::Dialect;
+use super::lines::{LineError, Parsed, Severity, read_lines, words};
+use crate::site::unicode;
 
 const MAX_RULES: usize = 10_000;
 
@@ -58,8 +58,8 @@ impl RedirectRules {
             Ok(())
         });
 
-        // Where `/a/` has a rule of its own, an earlier rule for `/a` leaves it alone, and so
-        // the other way round.
+        // A rule for `/a` also matches `/a/`, and the other way round, unless each has a rule of
+        // its own.
         let exact: HashSet<_> = rules.iter().map(|rule| rule.from.clone()).collect();
         let slashed: HashSet<_> = exact.iter().map(|from| from.with_trailing_slash()).collect();
         for rule in rules.iter_mut().filter(|rule| !rule.reads_query()) {

@@ -44,7 +44,8 @@ impl Rule {
         check_length(line)?;
         let mut words = words(line).peekable();
         let written = words.next().unwrap_or_default();
-        // Cloudflare drops a query or fragment. On Netlify, whose mark is a `!`, they never match.
+        // Cloudflare ignores a query or fragment in the source, while on Netlify such a rule never
+        // matches. Only Netlify has `!`, so a line with one is read Netlify's way.
         let is_netlifys = dialect == Dialect::Netlify || words.clone().any(|w| w.ends_with('!'));
         let cut = written.find(['?', '#']).filter(|_| !is_netlifys);
         let source = &written[..cut.unwrap_or(written.len())];
@@ -166,7 +167,7 @@ impl Rule {
         // Under `/* /en/:splat`, a missing `/en/a` would go on to `/en/en/a` without end.
         let lead = self.to.path.lead().and_then(|lead| path::normalise(lead).ok());
         let repeats_lead = lead.is_some_and(|lead| {
-            // A lead that the pattern itself demands says nothing of an earlier redirect.
+            // If the pattern itself demands this prefix, it is no sign of an earlier redirect.
             request.path.starts_with(&*lead)
                 && next.len() > request.path.len()
                 && lead.len() > self.from.lead().len()
