@@ -232,6 +232,11 @@ impl<K: Key, V: Clone, E: Clone> Leader<K, V, E> {
         }
     }
 
+    /// Whether its key has been removed since it began, so that its result will not be stored.
+    pub(crate) fn is_void(&self) -> bool {
+        self.with_flight(|flight| flight.void).unwrap_or(true)
+    }
+
     /// Extends the lease of a load that is slow but making progress.
     pub(crate) fn renew(&self, lease: Lease) {
         self.with_flight(|flight| flight.deadline = lease.end());

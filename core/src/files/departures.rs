@@ -5,9 +5,12 @@ use std::future::pending;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{SiteContext, lock, lookup};
+use super::route::Route;
+use super::{SiteContext, lock, lookup, serve};
 use crate::engine::context::EngineContext;
 use crate::keep_old;
+use crate::model::cache_status::CacheStatus;
+use crate::model::key::Address;
 
 /// The folder is checked ten times in each `keep-old` period, within these bounds.
 const MIN_INTERVAL: Duration = Duration::from_millis(100);
@@ -35,16 +38,27 @@ pub(super) fn watch(site: &SiteContext) {
             let Some(state) = state.upgrade() else { return };
             let ctx = EngineContext::new(&state.engine, &host);
             let site = SiteContext { state, ctx, files: Arc::clone(&files), nested };
-            let present = keep_old::present_files(&site.ctx, site.state.serial);
-            if present.is_empty() {
+            let kept = keep_old::kept_files(&site.ctx, site.state.serial);
+            if kept.is_empty() {
                 return;
             }
-            for address in present {
-                let found = lookup::find_public(&site, &address.host, address.path.to_string());
-                if matches!(found.await, Ok(None)) {
-                    keep_old::note_missing(&site.ctx, &address);
-                }
+            for (address, has_left) in kept {
+                look_for(&site, &address, has_left).await;
             }
         }
     }));
+}
+
+async fn look_for(site: &SiteContext, address: &Address, has_left: bool) {
+    let Address { host, path, .. } = address;
+    match lookup::find_public(site, host, path.to_string()).await {
+        Ok(None) if !has_left => keep_old::note_missing(&site.ctx, address),
+        // A build may empty the folder and fill it again. Resolving the path notes the file anew.
+        Ok(Some(_)) if has_left => {
+            let route =
+                Route { host: (&**host).into(), path: (&**path).into(), ..Route::default() };
+            drop(serve::resolve(site, &route, true, &mut CacheStatus::default()).await);
+        }
+        _ => {}
+    }
 }

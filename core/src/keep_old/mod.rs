@@ -69,6 +69,7 @@ pub(crate) fn note(
     body_source: BodySource,
 ) {
     let kept = match cached_record(ctx, address) {
+        Some(known) if known.is_withdrawn() && known.seen > seen => return,
         Some(known) if known.made_from == entry.serial && known.gone.is_none() => {
             KeptFile { seen, ..KeptFile::clone(&known) }
         }
@@ -88,17 +89,20 @@ pub(crate) fn withdraw(ctx: &EngineContext, address: &Address) {
     }
 }
 
-/// The addresses of one source's files that were still there when they were last looked for.
-pub(crate) fn present_files(ctx: &EngineContext, owner: u64) -> Vec<Address> {
+/// The addresses of one source's files whose time is not up, and whether each has left it.
+pub(crate) fn kept_files(ctx: &EngineContext, owner: u64) -> Vec<(Address, bool)> {
+    let (now, duration) = (ctx.host.now(), ctx.engine.keep_old.duration);
     ctx.engine.cache.read(|view| {
-        let present = view.iter().filter_map(|(id, item)| match id {
+        let files = view.iter().filter_map(|(id, item)| match id {
             Id::Url(address) if address.owner == owner => {
                 let kept: &KeptFile = (item as &dyn Any).downcast_ref()?;
-                kept.gone.is_none().then(|| address.clone())
+                let has_time =
+                    kept.gone.is_none_or(|gone| !kept.is_withdrawn() && now < gone + duration);
+                has_time.then(|| (address.clone(), kept.gone.is_some()))
             }
             _ => None,
         });
-        present.collect()
+        files.collect()
     })
 }
 

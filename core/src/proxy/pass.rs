@@ -17,7 +17,6 @@ use super::transform::{self, Audience};
 use crate::body::Body;
 use crate::coding::{self, Accepted, Coding, Effort, MIN_COMPRESSED_SIZE};
 use crate::engine::context::EngineContext;
-use crate::http::cache_control::Directives;
 use crate::http::conditional::{self, Precondition, Validators};
 use crate::http::{date, etag, fields};
 use crate::model::fault::Fault;
@@ -47,7 +46,7 @@ pub(super) async fn on(
         if let Some(vary) = hit_for_pass_vary(proxied) {
             response.headers_mut().entry(VARY).or_insert(vary);
         }
-        match_compressed_200(request, response.headers_mut(), accepted);
+        match_compressed_200(proxied, request, response.headers_mut(), accepted);
     } else if is_transformable(proxied, request, &response) {
         response = recode(proxied, request, response, accepted).await?;
     }
@@ -185,7 +184,12 @@ async fn compress_whole(
 }
 
 /// Makes the origin's 304 agree with the 200 as we sent it, which may have been compressed.
-fn match_compressed_200(request: &Parts, response: &mut HeaderMap, accepted: Accepted) {
+fn match_compressed_200(
+    proxied: &ProxyRequest,
+    request: &Parts,
+    response: &mut HeaderMap,
+    accepted: Accepted,
+) {
     // The origin names its own tag, but the client knows its copy by ours.
     let own = response.get(ETAG);
     let held = own.and_then(|own| etag::held_by_client(&request.headers, own, accepted));
@@ -195,7 +199,9 @@ fn match_compressed_200(request: &Parts, response: &mut HeaderMap, accepted: Acc
     }
     // RFC 9110 §15.4.5 wants the 200's Vary. A 304 seldom has a type, so guess it from the URL.
     let may_have_varied = match response.contains_key(CONTENT_TYPE) {
-        true => has_compressible_type(response) && !Directives::of_response(response).no_transform,
+        true => {
+            has_compressible_type(response) && transform::may_transform(&proxied.proxy, response)
+        }
         false => response.contains_key(VARY) || !names_compressed_media(request.uri.path()),
     };
     if was_compressed || may_have_varied {

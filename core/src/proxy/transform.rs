@@ -41,7 +41,11 @@ pub(super) fn may_compress(
     };
     may_transform(proxy, response)
         && !is_refused
-        && (proxy.settings.compress_private || !may_hold_secrets)
+        && (may_compress_secrets(proxy) || !may_hold_secrets)
+}
+
+pub(super) fn may_compress_secrets(proxy: &ProxyState) -> bool {
+    proxy.settings.compress_private
 }
 
 /// The codings in which a client may be sent a stored body.

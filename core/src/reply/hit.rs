@@ -126,7 +126,7 @@ impl DueWork {
                 (whole.bytes.len() / 4 + 1..whole.bytes.len()).contains(&sent.bytes.len());
             is_close && whole.effort == Effort::Fast
         });
-        for used in rival.into_iter().chain(is_reuse.then_some(sent)) {
+        for used in rival.into_iter().chain(is_reuse.then_some(variant)) {
             if upgrades::awaits_upgrade(engine, used) {
                 self.upgrades.extend(upgrades::count_use(used).then(|| Arc::clone(used)));
             } else {

@@ -59,6 +59,30 @@ fn the_time_runs_though_nobody_asks_for_the_file() {
 }
 
 #[test]
+fn a_file_that_comes_back_unasked_has_its_whole_time_when_it_leaves_again() {
+    let folder = deployed(Folder::new(&KEEPING));
+    folder.host.advance(6 * SECOND);
+    folder.write(FILE, text(1, 999));
+    (0..20).for_each(|_| folder.host.advance(6 * SECOND));
+    folder.delete(FILE);
+    folder.host.advance(6 * SECOND);
+    assert_eq!(folder.get(PATH, &[]).content(), text(1, 999));
+}
+
+#[test]
+fn a_response_that_was_deleted_while_it_came_is_not_kept() {
+    let gateway = Gateway::new(&[KEEPING[1]]);
+    let write = gateway.streams(&[IMMUTABLE]);
+    let slow = gateway.open(PATH, &[]);
+    gateway.host.advance(SECOND);
+    gateway.answers(|_| response(204, &[], "")).get(&format!("DELETE {PATH}"), &[]);
+    write.unbounded_send(Ok(text(1, 999))).unwrap();
+    drop(write);
+    assert_eq!(gateway.read_all(vec![slow])[0].status, 200);
+    assert_eq!(gateway.answers(|_| response(404, &[], "")).get(PATH, &[]).status, 404);
+}
+
+#[test]
 fn a_purge_ends_a_file_in_every_unicode_spelling() {
     let (folder, paths) =
         (Folder::new(&KEEPING), ["/assets/caf%C3%A9.js", "/assets/cafe%CC%81.js"]);

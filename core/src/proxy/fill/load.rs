@@ -173,7 +173,7 @@ fn refresh(
             sharing::share(fill, status, headers, content, origin_etag, freshness, None)
         }
         Err(reason) => {
-            let compressed = fill.proxied.proxy.settings.compress_private;
+            let compressed = transform::may_compress_secrets(&fill.proxied.proxy);
             let payload = if compressed { stale.entry.payload } else { Payload::Verbatim(content) };
             let entry = stored::represent(status, &headers, payload, sent);
             fill.hit_for_pass(status, Some(Fetched::Private(entry, reason)))

@@ -19,10 +19,10 @@ use http::header::RANGE;
 use http::{HeaderMap, Method, Response, StatusCode};
 
 pub(super) use self::cancellation::await_flight;
-use super::ProxyRequest;
 use super::hit_for_pass::HitForPass;
 use super::lookup::{FiledItem, ProxyItem};
 use super::stored::Stored;
+use super::{ProxyRequest, old_files};
 use crate::body::Body;
 use crate::cache::Lease;
 use crate::engine::flight;
@@ -69,6 +69,8 @@ pub(super) struct Fill {
     /// The stored response that was not good enough.
     pub(super) stale: Option<Arc<Stored>>,
     begun: Timestamp,
+    /// The time that `keep-old` gives to what this fill fetches.
+    seen: Timestamp,
 }
 
 impl Fill {
@@ -78,9 +80,9 @@ impl Fill {
         stale: Option<Arc<Stored>>,
     ) -> Self {
         let ProxyRequest { proxy, ctx, .. } = proxied;
-        let now = ctx.host.now();
-        let begun = if proxy.keeps_old() { ctx.engine.keep_old.sighting(now) } else { now };
-        Self { proxied: proxied.clone(), filed, stale, begun }
+        let begun = ctx.host.now();
+        let seen = if proxy.keeps_old() { ctx.engine.keep_old.sighting(begun) } else { begun };
+        Self { proxied: proxied.clone(), filed, stale, begun, seen }
     }
 
     pub(super) fn key(&self) -> &Key<ProxyItem> {
@@ -146,8 +148,24 @@ impl Fill {
         eager: bool,
     ) -> impl Future<Output = Result<Fetched, Fault>> + use<> {
         flight::lead(&self.proxied.ctx.clone(), leader, move |flight| {
-            Box::pin(async move { load::run(&self, flight, &request_directives, eager).await })
+            Box::pin(async move {
+                let outcome = load::run(&self, flight, &request_directives, eager).await?;
+                self.note_for_keep_old(&outcome, &flight.leader);
+                Ok(outcome)
+            })
         })
+    }
+
+    /// A response that a purge or a write has overtaken is neither stored nor kept.
+    fn note_for_keep_old(&self, outcome: &Outcome, leader: &Leader<ProxyItem>) {
+        if self.proxied.proxy.keeps_old()
+            && let Some(Loaded { item, body }) = &outcome.shared
+            && let Some(stored) = item.stored()
+            && !outcome.keep.is_empty()
+            && !leader.is_void()
+        {
+            old_files::note(&self.proxied, stored, body.clone());
+        }
     }
 
     /// The outcome for a response that is for this client alone, who may already have it. It files

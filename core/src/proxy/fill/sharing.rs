@@ -20,7 +20,6 @@ use crate::model::key::{Address, Key};
 use crate::model::representation::{Payload, has_compressible_type};
 use crate::proxy::ProxyRequest;
 use crate::proxy::lookup::{ProxyItem, Varies};
-use crate::proxy::old_files;
 use crate::proxy::stored::{self, Stored};
 use crate::proxy::transform::{self, Audience};
 use crate::time::Timestamp;
@@ -77,12 +76,9 @@ pub(super) fn share(
         origin_etag,
         selected,
         target: target.map(|target| target.as_str().into()),
-        seen: fill.begun,
+        seen: fill.seen,
         doubted: AtomicBool::new(false),
     });
-    if inserts.is_some() {
-        old_files::note(&fill.proxied, &stored, body.clone());
-    }
     let item = Arc::new(ProxyItem::Stored(Arc::clone(&stored)));
     let keep = inserts.map(|mut keep| {
         keep.extend(body.iter().map(Variant::to_insert));
