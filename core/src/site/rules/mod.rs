@@ -8,6 +8,7 @@
 //! in with what it captured.
 
 mod headers;
+mod index;
 mod lines;
 mod pattern;
 mod redirects;

@@ -88,6 +88,11 @@ impl Pattern {
         }
     }
 
+    /// Whether [`lead`](Self::lead) is the whole of the one path that matches.
+    pub(super) fn is_exact(&self) -> bool {
+        matches!(self.path[..], [Token::Literal(_)])
+    }
+
     /// The same pattern with a slash at its end.
     pub(super) fn with_trailing_slash(&self) -> Self {
         let mut pattern = self.clone();

@@ -7,6 +7,7 @@ mod tests;
 use http::{HeaderMap, HeaderName, HeaderValue, header};
 
 pub(crate) use self::cache_control::settle_joined as settle_joined_cache_control;
+use super::index::RuleIndex;
 use super::lines::{LineError, Parsed, Severity, check_length, read_lines, words};
 use super::pattern::Pattern;
 use super::template::Template;
@@ -59,6 +60,7 @@ const SINGLETONS: [&str; 16] = [
 #[derive(Debug, Default)]
 pub(crate) struct HeaderRules {
     rules: Vec<Rule>,
+    index: RuleIndex,
     reads_host: bool,
 }
 
@@ -93,7 +95,8 @@ impl HeaderRules {
             }
         });
         let reads_host = rules.iter().any(|rule| rule.pattern.reads_host());
-        Parsed { rules: Self { rules, reads_host }, errors }
+        let index = RuleIndex::new(rules.iter().map(|rule| &rule.pattern).enumerate());
+        Parsed { rules: Self { rules, index, reads_host }, errors }
     }
 
     /// Whether the outcome of [`Self::apply`] can depend on the host.
@@ -105,7 +108,8 @@ impl HeaderRules {
     pub(crate) fn apply(&self, host: &str, paths: &[&str], headers: &mut HeaderMap) {
         let paths: Vec<_> = paths.iter().map(|path| unicode::composed(path)).collect();
         let (mut set, mut room) = (HeaderMap::<String>::default(), MAX_BYTES_SET);
-        for rule in &self.rules {
+        for position in self.index.candidates(paths.iter().map(|path| &**path)) {
+            let rule = &self.rules[position];
             let captures = paths.iter().find_map(|path| rule.pattern.captures(host, path));
             let Some(captures) = captures else { continue };
             for name in &rule.detach {

@@ -12,6 +12,7 @@ use http::StatusCode;
 
 use self::rule::Rule;
 use super::Dialect;
+use super::index::RuleIndex;
 use super::lines::{LineError, Parsed, Severity, read_lines, words};
 use crate::site::unicode;
 
@@ -31,8 +32,9 @@ pub(crate) enum Action {
 #[derive(Debug, Default)]
 pub(crate) struct RedirectRules {
     rules: Vec<Rule>,
-    /// The positions of the rules with query conditions.
-    reading_query: Vec<usize>,
+    index: RuleIndex,
+    /// Of the rules with query conditions alone.
+    reading_query: RuleIndex,
     reads_host: bool,
 }
 
@@ -66,8 +68,10 @@ impl RedirectRules {
             rule.slash_matters =
                 slashed.contains(&rule.from) || exact.contains(&rule.from.with_trailing_slash());
         }
+        let patterns = || rules.iter().map(|rule| &rule.from).enumerate();
         let rules = Self {
-            reading_query: (0..rules.len()).filter(|&at| rules[at].reads_query()).collect(),
+            index: RuleIndex::new(patterns()),
+            reading_query: RuleIndex::new(patterns().filter(|&(at, _)| rules[at].reads_query())),
             reads_host: rules.iter().any(|rule| rule.from.reads_host()),
             rules,
         };
@@ -86,7 +90,8 @@ impl RedirectRules {
         }
         let path = &*unicode::composed(path);
         let twin = twin(path);
-        let mut patterns = self.reading_query.iter().map(|&at| &self.rules[at].from);
+        let candidates = self.reading_query.candidates([path, &twin]);
+        let mut patterns = candidates.into_iter().map(|at| &self.rules[at].from);
         patterns.any(|from| from.matches_path(path) || from.matches_path(&twin))
     }
 
@@ -105,7 +110,8 @@ impl RedirectRules {
         let query = query.filter(|_| self.reads_query(path)).unwrap_or_default();
         let query = query::Parameters::parse(query);
         let request = Request { host, path, twin: &twin(path), query, file_exists };
-        self.rules.iter().find_map(|rule| rule.apply(&request))
+        let candidates = self.index.candidates([path, request.twin]);
+        candidates.into_iter().find_map(|at| self.rules[at].apply(&request))
     }
 }
 
