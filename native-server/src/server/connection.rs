@@ -8,14 +8,15 @@ use std::time::Duration;
 
 use hotpress_core::{BoxError, Peer};
 use hyper::server::conn::{http1, http2};
-use hyper_util::rt::{TokioExecutor, TokioIo};
+use hyper_util::rt::TokioIo;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio::sync::{OwnedSemaphorePermit, oneshot};
 use tokio_rustls::TlsAcceptor;
 
 use super::activity::Activity;
-use super::corked::Corked;
+use super::corked::{Corked, Turn};
+use super::executor::EagerExecutor;
 use super::service::ConnectionService;
 use super::shutdown::ShutdownSignal;
 use super::socket::Socket;
@@ -35,7 +36,7 @@ pub(crate) struct Server {
     app: CurrentApp,
     tls: Option<TlsAcceptor>,
     http1: http1::Builder,
-    http2: http2::Builder<TokioExecutor>,
+    http2: http2::Builder<EagerExecutor>,
 }
 
 /// Fires when a connection should finish what it is doing and close.
@@ -48,7 +49,7 @@ impl Server {
             .header_read_timeout(None)
             .max_header_size(MAX_HEAD)
             .max_buf_size(MAX_HEAD.max(SEND_BUFFER));
-        let mut http2 = http2::Builder::new(TokioExecutor::new());
+        let mut http2 = http2::Builder::new(EagerExecutor);
         http2
             .max_header_list_size(MAX_HEAD as u32)
             .max_concurrent_streams(MAX_STREAMS)
@@ -128,9 +129,11 @@ impl Server {
         let activity = service.activity.clone();
         if is_http2 {
             activity.set_multiplexed();
-            let stream = TokioIo::new(Corked::new(stream, SEND_BUFFER));
+            let turn = Turn::default();
+            let stream = TokioIo::new(Corked::new(stream, SEND_BUFFER, turn.clone()));
             let connection = pin!(self.http2.serve_connection(stream, service));
-            return drive(connection, closing, |connection| connection.graceful_shutdown()).await;
+            let driven = drive(connection, closing, |connection| connection.graceful_shutdown());
+            return turn.run(driven).await;
         }
         let (stream, half_close) = (TokioIo::new(stream), !service.waits_on_others());
         let connection = pin!({

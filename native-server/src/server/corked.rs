@@ -2,15 +2,40 @@
 //!
 //! h2 flushes after each DATA frame, which would cost every response a system call and a TLS record
 //! of its own. Here a flush only wakes the connection's task, and h2 goes on writing what it has
-//! ready into a buffer. h2 begins each poll with a read, so `poll_read` is what sends the buffer.
+//! ready into a buffer. That is sent at the start of the task's next [`Turn`]. h2 begins each turn
+//! with a read, so `poll_read` is what sends it.
 
+use std::future::poll_fn;
 use std::io::{self, ErrorKind, IoSlice};
 use std::mem;
-use std::pin::Pin;
+use std::pin::{Pin, pin};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::task::{Context, Poll, ready};
 
 use bytes::{Buf, BytesMut};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+
+/// Tells a [`Corked`] stream when its connection is polled anew. h2 also reads between the requests
+/// of one turn, and a read alone does not show which kind it is.
+#[derive(Clone, Default)]
+pub(super) struct Turn(Arc<AtomicBool>);
+
+impl Turn {
+    pub(super) async fn run<T>(&self, connection: impl Future<Output = T>) -> T {
+        let mut connection = pin!(connection);
+        poll_fn(|context| {
+            self.0.store(true, Relaxed);
+            connection.as_mut().poll(context)
+        })
+        .await
+    }
+
+    /// True once in each turn.
+    fn has_begun(&self) -> bool {
+        self.0.swap(false, Relaxed)
+    }
+}
 
 pub(super) struct Corked<S> {
     stream: S,
@@ -18,12 +43,13 @@ pub(super) struct Corked<S> {
     held: BytesMut,
     limit: usize,
     written_since_flush: bool,
+    turn: Turn,
 }
 
 impl<S: AsyncWrite + Unpin> Corked<S> {
     /// Holds back at most `limit` bytes.
-    pub(super) fn new(stream: S, limit: usize) -> Self {
-        Self { stream, held: BytesMut::new(), limit, written_since_flush: false }
+    pub(super) fn new(stream: S, limit: usize, turn: Turn) -> Self {
+        Self { stream, held: BytesMut::new(), limit, written_since_flush: false, turn }
     }
 
     fn poll_send(&mut self, context: &mut Context<'_>) -> Poll<io::Result<()>> {
@@ -44,8 +70,10 @@ impl<S: AsyncRead + AsyncWrite + Unpin> AsyncRead for Corked<S> {
         context: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        // A client that is slow to read is still listened to. The write wakes the task when it can.
-        let _ = self.poll_send(context)?;
+        if self.turn.has_begun() {
+            // A client that is slow to read is still listened to. The write wakes the task later.
+            let _ = self.poll_send(context)?;
+        }
         Pin::new(&mut self.stream).poll_read(context, buffer)
     }
 }
@@ -102,15 +130,17 @@ mod tests {
     use super::*;
 
     #[tokio::test]
-    async fn flushed_writes_leave_together_at_the_next_read() {
+    async fn flushed_writes_leave_together_in_the_next_turn() {
         let (server, mut client) = duplex(100);
-        let (mut corked, mut received) = (Corked::new(server, 100), Vec::new());
+        let turn = Turn::default();
+        let (mut corked, mut received) = (Corked::new(server, 100, turn.clone()), Vec::new());
         for frame in ["one", "two"] {
             corked.write_all(frame.as_bytes()).await.unwrap();
             corked.flush().await.unwrap();
+            assert!(corked.read_u8().now_or_never().is_none());
         }
         assert!(client.read_buf(&mut received).now_or_never().is_none());
-        assert!(corked.read_u8().now_or_never().is_none());
+        assert!(turn.run(corked.read_u8()).now_or_never().is_none());
         client.read_buf(&mut received).await.unwrap();
         assert_eq!(received, b"onetwo");
     }
@@ -118,7 +148,7 @@ mod tests {
     #[tokio::test]
     async fn a_slow_reader_holds_up_writes_but_not_reads_and_gets_every_byte() {
         let (server, mut client) = duplex(7);
-        let mut corked = Corked::new(server, 20);
+        let mut corked = Corked::new(server, 20, Turn::default());
         let bytes: Vec<u8> = (0..=255).collect();
         let mut rest = &bytes[..];
         assert!(corked.write_all_buf(&mut rest).now_or_never().is_none());

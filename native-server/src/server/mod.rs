@@ -12,6 +12,7 @@
 mod activity;
 mod connection;
 mod corked;
+mod executor;
 mod listener;
 mod request_body;
 #[cfg(target_os = "linux")]
