@@ -40,6 +40,12 @@ pub trait Host: Send + Sync + 'static {
         None
     }
 
+    /// Whether work for requests reaches [`compute`](Self::compute) faster than it is done.
+    #[doc(hidden)]
+    fn is_saturated(&self) -> bool {
+        false
+    }
+
     /// Whether [`copy_for_sending`](Self::copy_for_sending) is worth asking. Hits call this.
     #[doc(hidden)]
     fn has_zero_copy(&self) -> bool {

@@ -5,6 +5,7 @@ use ::brotli::enc::backward_references::BrotliEncoderMode;
 use ::brotli::enc::encode::{BrotliEncoderOperation, BrotliEncoderStateStruct};
 use ::brotli::{BrotliDecompressStream, BrotliResult, BrotliState};
 
+use super::recycler::Memory;
 use super::{Coding, CodingError, Effort, Flush, SCRATCH};
 
 /// Below this, the encoder no longer sizes its match table, which then takes 32 MiB.
@@ -20,7 +21,7 @@ fn window_bits(len: usize) -> u32 {
     (len.saturating_add(WINDOW_GAP - 1).ilog2() + 1).max(MIN_WINDOW_BITS)
 }
 
-pub(super) struct Compressor(Box<BrotliEncoderStateStruct<StandardAlloc>>);
+pub(super) struct Compressor(Box<BrotliEncoderStateStruct<Memory>>);
 
 impl Compressor {
     pub(super) fn for_body(effort: Effort, source: &[u8]) -> Self {
@@ -30,11 +31,13 @@ impl Compressor {
     }
 
     fn new(effort: Effort, len: usize) -> Self {
-        let mut state = Box::new(BrotliEncoderStateStruct::new(StandardAlloc::default()));
-        state.params.quality = match effort {
-            Effort::Fast => 5,
-            Effort::Best => 11,
+        let (quality, memory) = match effort {
+            Effort::Hasty => (4, Memory::Recycled),
+            Effort::Fast => (5, Memory::Recycled),
+            Effort::Best => (11, Memory::Fresh),
         };
+        let mut state = Box::new(BrotliEncoderStateStruct::new(memory));
+        state.params.quality = quality;
         state.params.lgwin = window_bits(len).min(MAX_WINDOW_BITS).cast_signed();
         // Left at zero, the hint would be taken from the first chunk's size.
         state.params.size_hint = len.clamp(1, 1 << 30);
@@ -69,6 +72,8 @@ impl Compressor {
     /// the next few window sizes, whose match finder does worse once its ring buffer has wrapped.
     pub(super) fn for_stream() -> Self {
         let mut compressor = Self::new(Effort::Fast, 1 << STREAM_WINDOW_BITS);
+        // A stream's memory is budgeted by what it touches, which in fresh memory is less.
+        compressor.0.m8 = Memory::Fresh;
         let params = &mut compressor.0.params;
         params.lgwin = STREAM_WINDOW_BITS;
         params.hasher.bucket_bits = 13;

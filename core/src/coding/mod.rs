@@ -12,6 +12,7 @@ mod deflate;
 mod delta;
 mod encoder;
 mod gzip;
+mod recycler;
 #[cfg(test)]
 mod tests;
 #[cfg(feature = "zstd")]
@@ -83,6 +84,8 @@ impl Coding {
 /// How hard an encoder works.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Effort {
+    /// For when requests queue for the encoders. With gzip and deflate it is `Fast`.
+    Hasty,
     /// Quick enough for a request to wait for.
     Fast,
     /// The smallest output, for work in the background.
@@ -93,7 +96,7 @@ impl Effort {
     /// The label in metrics and logs.
     pub(crate) const fn name(self) -> &'static str {
         match self {
-            Self::Fast => "fast",
+            Self::Hasty | Self::Fast => "fast",
             Self::Best => "best",
         }
     }

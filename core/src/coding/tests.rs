@@ -95,7 +95,7 @@ fn codecs_can_move_between_threads() {
 fn other_decoders_read_every_coding_and_effort() {
     let source = [text(70_000), noise(140_000), text(5_000)].concat();
     for coding in COMPRESSING {
-        for effort in [Effort::Fast, Effort::Best] {
+        for effort in [Effort::Hasty, Effort::Fast, Effort::Best] {
             let bytes = compress(coding, effort, &source).unwrap().unwrap();
             assert!(decode_elsewhere(coding, &bytes) == source, "{coding:?} {}", effort.name());
             assert!(decode_in_steps(coding, &bytes, 50_000, 20_000) == source);
@@ -255,4 +255,16 @@ fn a_delta_names_its_dictionary_and_holds_just_what_is_new() {
         assert!(bytes.len() < 100, "{}", bytes.len());
     }
     assert_eq!(delta(Effort::Fast, &later, &vec![0; 1 << 24], &[7; 32]), Ok(None));
+}
+
+#[test]
+fn output_does_not_depend_on_what_an_encoders_memory_held_before() {
+    let (source, other) = (text(20_000), text(50_000));
+    for &coding in Coding::STORED {
+        for effort in [Effort::Hasty, Effort::Fast] {
+            let first = compress(coding, effort, &source).unwrap();
+            compress(coding, effort, &other[777..]).unwrap();
+            assert_eq!(compress(coding, effort, &source).unwrap(), first, "{coding:?}");
+        }
+    }
 }

@@ -1,21 +1,57 @@
 //! Zstandard (RFC 8878), for whole bodies: its encoder cannot move between threads, as a stream's
 //! must. We never need to read it.
 
-use std::io::{self, Write};
+use std::cell::Cell;
+use std::io;
 
-use structured_zstd::encoding::{CompressionLevel, StreamingEncoder};
+use structured_zstd::encoding::{
+    CompressionContext, CompressionLevel, CompressionParameters, RowMatchFinderMode, Strategy,
+};
 
 use super::Effort;
 
-/// Within 3% of fast brotli's size, in less than half its time.
 const FAST_LEVEL: i32 = 7;
 /// The highest level whose window stays within the 8 MiB that RFC 9659 allows.
 const BEST_LEVEL: i32 = 19;
+/// The largest encoder that a thread keeps for its next body.
+const MAX_KEPT_BYTES: usize = 2 << 20;
+
+thread_local! {
+    /// A new encoder's tables cost more in page faults than a short body costs to compress.
+    static KEPT: Cell<Option<(Effort, Box<CompressionContext>)>> = const { Cell::new(None) };
+}
 
 pub(super) fn compress(effort: Effort, source: &[u8]) -> io::Result<Vec<u8>> {
-    let level = if effort == Effort::Best { BEST_LEVEL } else { FAST_LEVEL };
-    let mut frame = StreamingEncoder::new(Vec::new(), CompressionLevel::from_level(level));
-    frame.set_pledged_content_size(source.len() as u64)?;
-    frame.write_all(source)?;
-    frame.finish()
+    let mut encoder = match KEPT.take() {
+        Some((kept_for, encoder)) if kept_for == effort => encoder,
+        _ => new_encoder(effort)?,
+    };
+    let mut frame = Vec::new();
+    encoder.set_pledged_content_size(source.len() as u64)?;
+    let mut rest = source;
+    while !rest.is_empty() {
+        rest = &rest[encoder.write(&mut frame, rest)?..];
+    }
+    encoder.finish_frame(&mut frame)?;
+    if effort != Effort::Best && encoder.heap_size() <= MAX_KEPT_BYTES {
+        KEPT.set(Some((effort, encoder)));
+    }
+    Ok(frame)
+}
+
+fn new_encoder(effort: Effort) -> io::Result<Box<CompressionContext>> {
+    let level =
+        CompressionLevel::from_level(if effort == Effort::Best { BEST_LEVEL } else { FAST_LEVEL });
+    let mut encoder = Box::new(CompressionContext::new(level));
+    if effort == Effort::Hasty {
+        // On web pages this is twice as fast as the fast level, for about 4% more bytes. The next
+        // quicker level gives 7 to 11% more.
+        let parameters = CompressionParameters::builder(CompressionLevel::from_level(5))
+            .strategy(Strategy::Greedy)
+            .row_match_finder(RowMatchFinderMode::Disable)
+            .search_log(2)
+            .min_match(5);
+        encoder.set_parameters(&parameters.build().map_err(io::Error::other)?)?;
+    }
+    Ok(encoder)
 }

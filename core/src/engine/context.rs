@@ -4,14 +4,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Engine, EngineState};
+use crate::coding::Effort;
 use crate::host::{Host, Urgency};
 use crate::model::fault::Fault;
 use crate::model::memory::Reservation;
 
 /// How long a load waits for memory before its file is streamed instead.
 const PATIENCE_FOR_MEMORY: Duration = Duration::from_secs(10);
-/// Hashing this much is quicker than handing it to another thread.
-const MAX_INLINE_BYTES: usize = 32 * 1024;
+/// Hashing this much takes about a tenth of a millisecond, which is not worth a hop to another thread.
+const MAX_INLINE_BYTES: usize = 128 * 1024;
 
 /// The engine together with the host of the request that it is working for.
 #[derive(Clone)]
@@ -37,6 +38,11 @@ impl EngineContext {
         job: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T, Fault> {
         self.host.run(Urgency::Request, job).await.ok_or(Fault::Lost)
+    }
+
+    /// The effort for a compression that a request waits for.
+    pub(crate) fn prompt_effort(&self) -> Effort {
+        if self.host.is_saturated() { Effort::Hasty } else { Effort::Fast }
     }
 
     /// Makes one quick pass over `len` bytes, on the spot if they are few.

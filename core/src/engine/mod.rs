@@ -10,6 +10,7 @@ mod breaker;
 pub(crate) mod context;
 pub(crate) mod flight;
 pub(crate) mod purge_log;
+mod recent_plain;
 pub(crate) mod stats;
 pub(crate) mod store_client;
 mod upgrade_queue;
@@ -20,6 +21,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use self::purge_log::KeepOld;
+use self::recent_plain::RecentPlain;
 use self::stats::{Counters, Stats};
 use self::store_client::StoreClient;
 use self::upgrade_queue::UpgradeQueue;
@@ -61,6 +63,7 @@ pub(crate) struct EngineState {
     pub(crate) max_compress: u64,
     pub(crate) max_best: u64,
     pub(crate) upgrades: UpgradeQueue,
+    pub(crate) recent_plain: RecentPlain,
     pub(crate) store_client: StoreClient,
     pub(crate) keep_old: KeepOld,
     /// These admit one compression of a large file at a time, and [`MAX_LARGE_DOWNLOADS`] downloads
@@ -88,6 +91,7 @@ impl Engine {
             max_compress: settings.max_compress_size,
             max_best: settings.max_best_size,
             upgrades: UpgradeQueue::default(),
+            recent_plain: RecentPlain::default(),
             store_client: StoreClient::new(settings.store_timeout, max_body),
             keep_old: KeepOld::new(settings.keep_old),
             large_compressions: MemoryLimiter::new(LARGE_FILE_BUFFERS),

@@ -99,7 +99,8 @@ impl Counters {
     }
 
     pub(crate) fn count_compression(&self, coding: Coding, effort: Effort) {
-        self.compressions[coding as usize][effort as usize].fetch_add(1, Relaxed);
+        self.compressions[coding as usize][usize::from(effort == Effort::Best)]
+            .fetch_add(1, Relaxed);
     }
 
     pub(super) fn snapshot(&self, cache_budget_bytes: u64, usage: Usage) -> Stats {
@@ -112,7 +113,8 @@ impl Counters {
             EFFORTS.map(|effort| Compressions {
                 coding: coding.token(),
                 effort: effort.name(),
-                count: self.compressions[coding as usize][effort as usize].load(Relaxed),
+                count: self.compressions[coding as usize][usize::from(effort == Effort::Best)]
+                    .load(Relaxed),
             })
         });
         Stats {

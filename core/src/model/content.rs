@@ -15,7 +15,7 @@ use super::serial::Serial;
 use crate::coding::{Coding, Effort};
 use crate::hex::Hex;
 use crate::host::Host;
-use crate::http::etag;
+use crate::http::{etag, fields};
 use crate::time::Timestamp;
 
 /// A SHA-256 hash.
@@ -162,7 +162,11 @@ impl Variant {
             etag,
             checksum,
         };
-        variant.etag = variant.etag_from(&variant.etag);
+        // In one buffer, since most bodies are short enough for a second to count.
+        let etag = variant.etag_from(&variant.etag);
+        let mut text = Bytes::from([variant.length.as_bytes(), etag.as_bytes()].concat());
+        variant.length = fields::value(text.split_to(variant.length.len()));
+        variant.etag = fields::value(text);
         Arc::new(variant)
     }
 

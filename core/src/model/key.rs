@@ -35,7 +35,9 @@ impl<S: AsRef<str>> Address<S> {
 
     pub(crate) fn owned(&self) -> Address {
         let Address { owner, secure, host, path, selector } = self.borrowed();
-        Address { owner, secure, host: host.into(), path: path.into(), selector }
+        // The default takes no memory.
+        let host = if host.is_empty() { Arc::default() } else { host.into() };
+        Address { owner, secure, host, path: path.into(), selector }
     }
 }
 

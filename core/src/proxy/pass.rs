@@ -119,7 +119,7 @@ async fn recode(
     if !should_compress(proxied, request, response.headers()) {
         return Ok(response);
     }
-    compress(proxied, request, response, accepted).await
+    Box::pin(compress(proxied, request, response, accepted)).await
 }
 
 fn should_compress(proxied: &ProxyRequest, request: &Parts, response: &HeaderMap) -> bool {
@@ -171,8 +171,8 @@ async fn compress_whole(
     let (mut bytes, _) = buffer.into_parts();
     if bytes.len() as u64 >= MIN_COMPRESSED_SIZE {
         ctx.engine.counters.count_compression(coding, Effort::Fast);
-        let plain = bytes.clone();
-        let job = move || coding::compress(coding, Effort::Fast, &plain);
+        let (plain, effort) = (bytes.clone(), ctx.prompt_effort());
+        let job = move || coding::compress(coding, effort, &plain);
         if let Ok(Ok(Some(coded))) = ctx.compute(job).await {
             label(&mut head.headers, coding);
             ctx.engine.counters.count_saving(bytes.len() as u64, coded.len() as u64);

@@ -124,7 +124,7 @@ impl DueWork {
         let rival = whole.filter(|whole| {
             let is_close =
                 (whole.bytes.len() / 4 + 1..whole.bytes.len()).contains(&sent.bytes.len());
-            is_close && whole.effort == Effort::Fast
+            is_close && whole.effort < Effort::Best
         });
         for used in rival.into_iter().chain(is_reuse.then_some(variant)) {
             if upgrades::awaits_upgrade(engine, used) {

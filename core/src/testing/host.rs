@@ -23,6 +23,7 @@ pub(crate) struct VirtualHost {
     /// Woken when time passes, since a timer inside a set of futures is polled only then.
     timers: Arc<Mutex<Vec<Waker>>>,
     jobs_to_lose: AtomicUsize,
+    pub(crate) saturated: AtomicBool,
     store: OnceLock<Arc<dyn Store>>,
     copies: Mutex<Vec<Bytes>>,
 }
@@ -132,6 +133,10 @@ impl Host for VirtualHost {
 
     fn store(&self) -> Option<Arc<dyn Store>> {
         self.store.get().cloned()
+    }
+
+    fn is_saturated(&self) -> bool {
+        self.saturated.load(SeqCst)
     }
 
     fn has_zero_copy(&self) -> bool {

@@ -43,6 +43,36 @@ fn a_variant_is_upgraded_once_it_is_asked_for_again() {
 }
 
 #[test]
+fn saturated_encoders_hurry_only_what_an_upgrade_will_mend() {
+    let bodies = |saturated| {
+        let folder = Folder::new(&[("max-best-size", "8000")]);
+        folder.host.saturated.store(saturated, std::sync::atomic::Ordering::SeqCst);
+        folder.write("a.js", text(1, 8000)).write("long.js", text(2, 8001));
+        let replies =
+            ["/a.js", "/a.js", "/a.js", "/long.js"].map(|path| folder.get(path, &[BROTLI]));
+        assert_eq!(replies[0].header("content-encoding"), "br");
+        replies.map(|reply| reply.body.unwrap())
+    };
+    let (calm, saturated) = (bodies(false), bodies(true));
+    assert_ne!(calm[0], saturated[0]);
+    assert_eq!(calm[2..], saturated[2..]);
+}
+
+#[test]
+fn plain_bytes_leave_once_compressed_and_come_back_without_a_read() {
+    const LEN: usize = 256 << 10;
+    let folder = Folder::new(&[]);
+    for file in 0..32 {
+        folder.write(&format!("{file}.js"), text(file, LEN)).get(&format!("/{file}.js"), &[GZIP]);
+    }
+    let before = folder.engine.stats();
+    assert!(before.cache_bytes < 16 * LEN as u64, "{before:?}");
+    assert_eq!(folder.get("/0.js", &[]).body.unwrap(), text(0, LEN));
+    assert_eq!(folder.get("/0.js", &[]).header("cache-status"), "hotpress; hit");
+    assert_eq!(folder.engine.stats().loads, before.loads);
+}
+
+#[test]
 fn effort_is_bounded_by_size() {
     let folder = Folder::new(&[("max-best-size", "1000"), ("max-compress-size", "2000")]);
     folder.write("fast.js", text(1, 1001)).write("plain.js", text(2, 2001));

@@ -97,8 +97,11 @@ pub(crate) fn cached<'a>(
 
 /// Any cached variant of a body that can be decoded to its plain bytes.
 pub(crate) fn any_cached(view: &View<'_>, content: Content) -> Option<Arc<Variant>> {
-    let held = |coding| view.peek(&Recipe { coding, ..Recipe::plain(content) }.key())?.ready();
-    Coding::REVERSIBLE.into_iter().rev().find_map(held).cloned()
+    Coding::REVERSIBLE.into_iter().rev().find_map(|coding| held(view, content, coding)).cloned()
+}
+
+fn held<'a>(view: &View<'a>, content: Content, coding: Coding) -> Option<&'a Arc<Variant>> {
+    view.peek(&Recipe { coding, ..Recipe::plain(content) }.key())?.ready()
 }
 
 /// The cached variant of a recipe, without counting as a use of it.
@@ -167,7 +170,24 @@ async fn make(
         Ok(None) | Err(Fault::Evicted) => VariantState::NotBefore(ctx.host.now() + RETRY_AFTER),
         Err(fault) => return Err(fault),
     };
+    if state.ready().is_some() {
+        release_plain_later(&ctx, recipe.content);
+    }
     Ok(Produced::kept(&recipe.key(), state))
+}
+
+/// Few clients ask for plain bytes, so those of a compressed body leave the cache after a while.
+/// If one does ask, [`restore`] decodes them, and then they stay like anything else.
+fn release_plain_later(ctx: &EngineContext, compressed: Content) {
+    for earlier in ctx.engine.recent_plain.add(compressed) {
+        let is_spare = ctx.engine.cache.read(|view| {
+            let holds = |coding| held(view, earlier, coding).is_some();
+            holds(Coding::Identity) && (holds(Coding::Brotli) || holds(Coding::Gzip))
+        });
+        if is_spare {
+            ctx.engine.cache.remove(&Recipe::plain(earlier).key());
+        }
+    }
 }
 
 /// Takes a precompressed file, or else the store's variant, or else compresses. `None` if only the
@@ -193,7 +213,10 @@ async fn find_or_encode(
         if !allowed {
             return Ok(None);
         }
-        variant = encode(ctx, source.clone(), recipe, Effort::Fast, Urgency::Request).await?;
+        // What no upgrade will mend is not compressed in haste.
+        let may_hurry = recipe.dictionary.is_none() && recipe.input_len() <= ctx.engine.max_best;
+        let effort = if may_hurry { ctx.prompt_effort() } else { Effort::Fast };
+        variant = encode(ctx, source.clone(), recipe, effort, Urgency::Request).await?;
     }
     Ok(Some(variant.map_or(VariantState::NoGain, |variant| unless_beaten(ctx, variant))))
 }

@@ -17,7 +17,7 @@ use crate::variants;
 const MAX_USES: u32 = 1 << 16;
 
 pub(crate) fn awaits_upgrade(engine: &EngineState, variant: &Variant) -> bool {
-    variant.effort == Effort::Fast && variant.recipe().input_len() <= engine.max_best
+    variant.effort < Effort::Best && variant.recipe().input_len() <= engine.max_best
 }
 
 /// Counts a use, and tells whether the variant should now be [queued](enqueue). That is so each
@@ -93,6 +93,7 @@ pub(crate) async fn upgrade(
         let best = best.filter(|best| best.bytes.len() < fast.bytes.len());
         let best = best.unwrap_or_else(|| Variant::coded(recipe, Effort::Best, fast.bytes.clone()));
         stored_variants::save(ctx, &best);
+        variants::release_plain_later(ctx, recipe.content);
         best
     };
     ctx.engine.cache.put(insert(&recipe.key(), variants::unless_beaten(ctx, best)));

@@ -49,6 +49,10 @@ impl Host for LibraryHost {
         self.0.compute(Urgency::Request, Box::new(job));
     }
 
+    fn is_saturated(&self) -> bool {
+        self.0.is_saturated()
+    }
+
     fn spawn(&self, work: BoxFuture<'static, ()>) {
         self.0.spawn(work);
     }

@@ -69,6 +69,10 @@ impl Host for TokioHost {
         self.store.clone()
     }
 
+    fn is_saturated(&self) -> bool {
+        self.urgent.is_saturated()
+    }
+
     fn has_zero_copy(&self) -> bool {
         self.copy_for_sending.is_some()
     }

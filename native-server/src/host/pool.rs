@@ -2,9 +2,13 @@
 
 use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::thread;
+
+/// A shorter queue is the burst of one page's assets, which passes in a few milliseconds.
+const BACKLOG_PER_THREAD: usize = 8;
 
 pub(crate) type Job = Box<dyn FnOnce() + Send>;
 
@@ -20,25 +24,33 @@ pub(crate) struct ThreadPool {
     threads: NonZeroUsize,
     priority: Priority,
     queue: OnceLock<Sender<Job>>,
+    /// The jobs that no thread has taken yet.
+    waiting: Arc<AtomicUsize>,
 }
 
 impl ThreadPool {
     pub(crate) fn new(name: &'static str, threads: NonZeroUsize, priority: Priority) -> Self {
-        Self { name, threads, priority, queue: OnceLock::new() }
+        Self { name, threads, priority, queue: OnceLock::new(), waiting: Arc::default() }
     }
 
     pub(crate) fn run(&self, job: Job) {
+        self.waiting.fetch_add(1, Relaxed);
         // If no thread could start, the job is dropped, which fails whatever waits for it.
         let _ = self.queue.get_or_init(|| self.start()).send(job);
+    }
+
+    /// Whether jobs come faster than the threads finish them.
+    pub(crate) fn is_saturated(&self) -> bool {
+        self.waiting.load(Relaxed) >= BACKLOG_PER_THREAD * self.threads.get()
     }
 
     fn start(&self) -> Sender<Job> {
         let (queue, jobs) = channel();
         let jobs = Arc::new(Mutex::new(jobs));
         for _ in 0..self.threads.get() {
-            let (jobs, priority) = (jobs.clone(), self.priority);
+            let (jobs, waiting, priority) = (jobs.clone(), self.waiting.clone(), self.priority);
             let builder = thread::Builder::new().name(self.name.to_owned());
-            if let Err(error) = builder.spawn(move || work(&jobs, priority)) {
+            if let Err(error) = builder.spawn(move || work(&jobs, &waiting, priority)) {
                 tracing::error!("cannot start a thread to compress on: {error}");
             }
         }
@@ -46,13 +58,14 @@ impl ThreadPool {
     }
 }
 
-fn work(jobs: &Mutex<Receiver<Job>>, priority: Priority) {
+fn work(jobs: &Mutex<Receiver<Job>>, waiting: &AtomicUsize, priority: Priority) {
     if priority == Priority::Lowest {
         #[cfg(target_os = "linux")]
         lower_priority();
     }
     let next = || jobs.lock().ok()?.recv().ok();
     while let Some(job) = next() {
+        waiting.fetch_sub(1, Relaxed);
         let _ = catch_unwind(AssertUnwindSafe(job));
     }
 }
@@ -92,6 +105,19 @@ mod tests {
         let pool = ThreadPool::new("test", NonZeroUsize::MIN, Priority::Normal);
         assert!(on::<()>(&pool, || panic!("on purpose")).recv().is_err());
         assert_eq!(on(&pool, || 7).recv(), Ok(7));
+    }
+
+    #[test]
+    fn it_is_saturated_only_while_a_backlog_waits() {
+        let pool = ThreadPool::new("test", NonZeroUsize::MIN, Priority::Normal);
+        let (release, released) = channel::<()>();
+        let _blocker = on(&pool, move || released.recv());
+        assert!(!pool.is_saturated());
+        let backlog: Vec<_> = (0..BACKLOG_PER_THREAD).map(|_| on(&pool, || ())).collect();
+        assert!(pool.is_saturated());
+        drop(release);
+        backlog.iter().for_each(|job| job.recv().unwrap());
+        assert!(!pool.is_saturated());
     }
 
     #[test]
