@@ -30,6 +30,9 @@ const MAX_HOPS: usize = 8;
 /// How long an upload is held back for an origin that ignores `Expect`. It is as long as curl waits.
 const CONTINUE_TIMEOUT: Duration = Duration::from_secs(1);
 
+/// `Via`, `CDN-Loop`, `Surrogate-Capability`, three forwarding fields and `Accept-Encoding`.
+const ADDED_FIELDS: usize = 7;
+
 /// RFC 8586.
 static CDN_LOOP: HeaderName = HeaderName::from_static("cdn-loop");
 
@@ -106,6 +109,8 @@ pub(super) fn outbound(
                 "the one transfer coding here is chunked",
             ));
         }
+        // A map that is too large to grow is left to grow field by field.
+        let _ = outbound.headers.try_reserve(ADDED_FIELDS);
         outbound.uri = origin_url(origin, target)?;
         outbound.version = Version::HTTP_11;
         remove_hop_fields(&mut outbound.headers);

@@ -1,6 +1,7 @@
 //! Forwarding fields: what a proxy in front claims about a request, and whether to believe it.
 
 use std::borrow::Cow;
+use std::fmt::Write;
 use std::net::IpAddr;
 
 use http::header::FORWARDED;
@@ -123,8 +124,8 @@ pub(super) fn set_fields(
     }
     if let Some(address) = peer.address {
         let earlier = fields::list(headers, &X_FORWARDED_FOR).map(String::from_utf8_lossy);
-        let chain: Vec<_> = earlier.chain([address.to_canonical().to_string().into()]).collect();
-        let chain = chain.join(", ");
+        let mut chain = earlier.fold(String::new(), |chain, hop| chain + &hop + ", ");
+        let _ = write!(chain, "{}", address.to_canonical());
         fields::set(headers, &X_FORWARDED_FOR, &chain);
     }
     if !headers.contains_key(&X_FORWARDED_HOST) && !target.authority.is_empty() {

@@ -13,6 +13,7 @@ use crate::model::key::ALLOCATION;
 use crate::time::Timestamp;
 
 const LIFETIME: Duration = Duration::from_secs(120);
+const RENEWAL_INTERVAL: Duration = Duration::from_secs(1);
 
 /// A mark that is cached in place of a response. Requests that find it each go to the origin.
 #[derive(Clone)]
@@ -62,6 +63,14 @@ impl HitForPass {
             return Some(Self { until: now + LIFETIME, signed_in, template_until, vary });
         }
         known.filter(|_| is_template).map(|known| Self { template_until, ..known.clone() })
+    }
+
+    /// Whether filing this in place of `filed` would only make that last a moment longer.
+    pub(super) fn repeats(&self, filed: Option<&ProxyItem>) -> bool {
+        let Some(ProxyItem::HitForPass(known)) = filed else { return false };
+        (self.signed_in, &self.vary) == (known.signed_in, &known.vary)
+            && self.until < known.until + RENEWAL_INTERVAL
+            && self.template_until < known.template_until + RENEWAL_INTERVAL
     }
 
     pub(super) fn size(&self) -> usize {

@@ -92,7 +92,7 @@ struct ProxyRequest {
     ctx: EngineContext,
     origin: Arc<dyn Origin>,
     /// The request as the origin would get it if it were passed on.
-    outbound: Parts,
+    outbound: Arc<Parts>,
     /// The path and query that the client asked for.
     target: Option<PathAndQuery>,
     /// Where the entries for its URL are filed.
@@ -229,7 +229,7 @@ impl ProxyRequest {
         let target = Target::of(request, proxy.is_gateway())?;
         Ok(Self {
             address: Locator::of(proxy, request, &target, peer).address().owned(),
-            outbound: forward::outbound(proxy, request, &target, peer)?,
+            outbound: forward::outbound(proxy, request, &target, peer)?.into(),
             target: request.uri.path_and_query().cloned(),
             proxy: Arc::clone(proxy),
             ctx: EngineContext::new(&proxy.engine, host),

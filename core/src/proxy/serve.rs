@@ -1,4 +1,6 @@
 //! Answering a request that [`Proxy::hit`](super::Proxy::hit) could not.
+//!
+//! The large futures are boxed where they branch off. Each request would otherwise copy them all.
 
 use std::sync::Arc;
 
@@ -76,7 +78,8 @@ impl CacheLookup<'_> {
         let forward = if is_read(&self.request.method) { Forward::Bypass } else { Forward::Method };
         self.status.note(forward, Role::Led);
         self.status.note_not_stored(reason);
-        let response = fetch::send(proxied, proxied.outbound.clone(), body).await?;
+        let response =
+            Box::pin(fetch::send(proxied, Parts::clone(&proxied.outbound), body)).await?;
         invalidation::invalidate(proxied, self.request, &response);
         pass::on(proxied, self.request, response).await
     }
@@ -291,10 +294,11 @@ impl CacheLookup<'_> {
         let content = entry.payload.content().ok_or(Fault::Lost)?;
         let body_source = BodySource { content, at_hand, reload: None };
         if self.proxied.assembles_stored(entry) {
-            return part::stored_part(self.proxied, entry, body_source, &mut self.status).await;
+            let part = part::stored_part(self.proxied, entry, body_source, &mut self.status);
+            return Box::pin(part).await;
         }
         let reply = stored::reply(entry, self.request, &self.request_directives);
-        miss::complete(&reply, &self.proxied.ctx, body_source, &mut self.status).await
+        Box::pin(miss::complete(&reply, &self.proxied.ctx, body_source, &mut self.status)).await
     }
 }
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use http::header::{CONTENT_RANGE, ETAG, IF_RANGE, RANGE};
+use http::request::Parts;
 use http::{HeaderMap, Method, Response, StatusCode};
 
 use super::download::{self, Downloaded};
@@ -94,7 +95,7 @@ pub(super) async fn run(
         response = transcode::decode(ctx, response, coding);
     }
     let headers = response.headers().clone();
-    let downloaded = download::run(fill, flight, response, eager).await;
+    let downloaded = Box::pin(download::run(fill, flight, response, eager)).await;
     let bytes = match downloaded.inspect_err(|_| ctx.engine.counters.count_origin_error())? {
         Downloaded::Whole(bytes) => bytes,
         Downloaded::Unstorable(reason, rest) => {
@@ -110,7 +111,7 @@ pub(super) async fn run(
 }
 
 async fn ask(fill: &Fill, with_clients_conditions: bool) -> Result<Response<Body>, Fault> {
-    let mut request = fill.proxied.outbound.clone();
+    let mut request = Parts::clone(&fill.proxied.outbound);
     request.method = Method::GET;
     if !with_clients_conditions {
         for name in CONDITIONAL_AND_RANGE {

@@ -177,6 +177,7 @@ impl Fill {
         let now = ctx.host.now();
         let mark =
             HitForPass::after(&outbound.headers, status, headers.as_deref(), filed.as_deref(), now);
+        let mark = mark.filter(|mark| !mark.repeats(filed.as_deref()));
         let keep = mark.map(|mark| insert(self.key(), ProxyItem::HitForPass(mark)));
         Outcome { shared: None, keep: keep.into_iter().collect(), answer }
     }
