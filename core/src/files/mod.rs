@@ -5,8 +5,10 @@
 //! There a [`Resolution`](resolve::Resolution) makes the `ResolvedPath`: it takes the site's
 //! [`Rules`], has [`decide`] choose a file or a redirect with the help of [`lookup`], has [`read`]
 //! hash the file, and gives it its [`headers`]. All reading goes through the adapter's [`Files`]. A
-//! file too large for memory is streamed, or sent compressed by [`large`].
+//! file too large for memory is streamed, or sent compressed by [`large`]. [`checks`] says how long
+//! a `ResolvedPath` holds.
 
+mod checks;
 mod decide;
 mod departures;
 mod encoded;
@@ -33,7 +35,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use http::request::Parts;
 use http::{HeaderValue, Method, Response};
 
-use self::resolved::{Answer, CheckTime, FileResponse, ResolvedPath};
+use self::checks::{CheckTime, LatestCount};
+use self::resolved::{Answer, FileResponse, ResolvedPath};
 use self::route::Route;
 use self::rules::Rules;
 pub use self::source::{FileInfo, FilePath, Files, Root};
@@ -66,6 +69,7 @@ struct SiteState {
     settings: Settings,
     /// Raised by [`Site::recheck`], which outdates every earlier [`CheckTime`].
     generation: AtomicU64,
+    latest_count: LatestCount,
     /// Whether the latest rules depend on the host, which must then be part of each cache key.
     rules_read_host: AtomicBool,
     /// By host folder. Kept out of the cache, since a bad edit must not lose them to eviction.
@@ -104,6 +108,7 @@ impl Site {
             serial: engine.serial(),
             settings: settings.clone(),
             generation: AtomicU64::new(0),
+            latest_count: LatestCount::default(),
             rules_read_host: AtomicBool::new(false),
             last_good_rules: Mutex::default(),
             departure_watcher: Mutex::default(),

@@ -62,7 +62,15 @@ impl Resolution {
         // It expires with its rules, or a change to them could take two `recheck` intervals to
         // show.
         let (checked, rules) = (self.rules.checked, self.rules.editions());
-        Ok(Loaded { item: Arc::new(ResolvedPath { checked, rules, reads_query, answer }), body })
+        let is_timed = match &answer {
+            // `keep-old` counts from checks, and its files run out with no change on disk.
+            _ if self.site.ctx.engine.keep_old.is_on() => true,
+            Answer::File(served) => served.needs_timed_check(checked),
+            Answer::Redirect(_) => false,
+        };
+        let changes = self.rules.changes.filter(|_| !is_timed);
+        let item = Arc::new(ResolvedPath { checked, changes, rules, reads_query, answer });
+        Ok(Loaded { item, body })
     }
 
     /// What `_redirects` says of the request. Only a forced rule applies where a file exists.
@@ -254,7 +262,7 @@ impl Resolution {
     }
 
     /// Reads the `.push` file beside a page, if there is one and it has changed.
-    async fn read_push_file(&self, page: &SiteFile) -> Result<Option<Push>, Fault> {
+    async fn read_push_file(&self, page: &SiteFile) -> Result<Option<Box<Push>>, Fault> {
         let name = page.path.relative.to_ascii_lowercase();
         let is_page = name.ends_with(".html") || name.ends_with(".htm");
         let Some(path) = page.beside(".push").filter(|_| is_page) else { return Ok(None) };
@@ -272,7 +280,7 @@ impl Resolution {
                 before.and_then(|before| before.link.clone())
             }
         };
-        Ok(Some(Push { info, link }))
+        Ok(Some(Box::new(Push { info, link })))
     }
 
     /// The header rules for `path`, given what the platform has said of it.

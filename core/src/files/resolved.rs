@@ -1,12 +1,12 @@
 //! What the cache holds for a path of a site: what it resolved to, and when.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use http::header::{CONTENT_LENGTH, LOCATION};
 use http::request::Parts;
 use http::{HeaderMap, HeaderValue, Response, StatusCode};
 
+use super::checks::CheckTime;
 use super::encoded::FileCoding;
 use super::lookup::SiteFile;
 use super::read::{self, FileFacts};
@@ -22,27 +22,12 @@ use crate::model::representation::{Payload, Representation};
 use crate::model::serial::Serial;
 use crate::reply::{Reply, response};
 use crate::site::path;
-use crate::time::Timestamp;
 use crate::variants::BodySource;
-
-/// When the files were looked at.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct CheckTime {
-    pub(super) at: Timestamp,
-    pub(super) generation: u64,
-}
-
-impl CheckTime {
-    /// Whether this check is recent enough for a request made at `asked`.
-    pub(super) fn covers(self, asked: CheckTime, interval: Duration) -> bool {
-        // A check far in the future means that the clock was set back.
-        let near = asked.at < self.at + interval && self.at < asked.at + interval;
-        near && self.generation >= asked.generation
-    }
-}
 
 pub(super) struct ResolvedPath {
     pub(super) checked: CheckTime,
+    /// The source's count of changes before the check. `None` if it must be checked by time.
+    pub(super) changes: Option<u64>,
     /// The editions of the rule files that it was made under.
     pub(super) rules: [Serial; 2],
     /// Whether a redirect rule could make a query change the answer.
@@ -59,7 +44,7 @@ pub(super) enum Answer {
 pub(super) struct FileResponse {
     pub(super) entry: Arc<Representation>,
     pub(super) file: Option<(SiteFile, Arc<FileFacts>)>,
-    pub(super) push: Option<Push>,
+    pub(super) push: Option<Box<Push>>,
     pub(super) purpose: Purpose,
     /// Set if the file is stored compressed.
     pub(super) coding: Option<FileCoding>,
@@ -111,7 +96,9 @@ impl ResolvedPath {
     pub(super) fn is_current(&self, asked: CheckTime, site: &SiteState) -> bool {
         // A streamed file is opened for each request anyway, and must be the version described.
         let streamed = self.served().is_some_and(FileResponse::is_streamed);
-        !streamed && self.checked.covers(asked, site.settings.recheck)
+        let covers = |checked: CheckTime| checked.covers(asked, site.settings.recheck);
+        let renewed = || site.latest_count.renew(self.checked, self.changes?);
+        !streamed && (covers(self.checked) || renewed().is_some_and(covers))
     }
 
     /// The response, unless it is a redirect.
@@ -136,7 +123,9 @@ impl Item for ResolvedPath {
                     + ALLOCATION
                     + entry.heap_size()
                     + file.as_ref().map_or(0, |(file, _)| file.heap_size() + size_of::<FileFacts>())
-                    + served.pushed_link().map_or(0, |link| link.len() + 2 * ALLOCATION)
+                    + served
+                        .pushed_link()
+                        .map_or(0, |link| link.len() + size_of::<Push>() + 3 * ALLOCATION)
             }
             Answer::Redirect(Redirect { to, headers, .. }) => {
                 let (Destination::OtherSlash(location) | Destination::Rule { location, .. }) = to;
@@ -189,6 +178,16 @@ impl FileResponse {
     /// The `Link` value that the page's `.push` file gives.
     pub(super) fn pushed_link(&self) -> Option<&HeaderValue> {
         self.push.as_ref()?.link.as_ref()
+    }
+
+    /// Whether a later check could do more than confirm this response, though no file has changed.
+    /// It renews a dictionary's place in its family, reads a file that was still new, and corrects a
+    /// date that lay in the future at `checked`.
+    pub(super) fn needs_timed_check(&self, checked: CheckTime) -> bool {
+        let is_provisional = |(file, facts): &(SiteFile, Arc<FileFacts>)| {
+            !facts.lasting || file.info.modified.is_some_and(|modified| modified > checked.at)
+        };
+        self.entry.family.is_some() || self.file.as_ref().is_some_and(is_provisional)
     }
 
     fn is_streamed(&self) -> bool {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::resolved::CheckTime;
+use super::checks::CheckTime;
 use super::source::{FileInfo, FilePath};
 use super::{SiteContext, lock, lookup, read};
 use crate::engine::flight::{self, Produced};
@@ -16,6 +16,8 @@ use crate::site::rules::{HeaderRules, Parsed, RedirectRules, Severity};
 /// The two rule files of a site, or of one host's folder.
 pub(super) struct Rules {
     pub(super) checked: CheckTime,
+    /// The source's count of changes, from before the rule files were looked at.
+    pub(super) changes: Option<u64>,
     pub(super) headers: RuleFile<HeaderRules>,
     pub(super) redirects: RuleFile<RedirectRules>,
 }
@@ -134,7 +136,8 @@ async fn refresh_rules(
     host: Arc<str>,
     key: Key<Rules>,
 ) -> Result<Produced<Rules>, Fault> {
-    let checked = site.now();
+    let (checked, is_continual) = (site.now(), site.state.settings.recheck.is_zero());
+    let changes = if is_continual { None } else { site.files.count_changes().await };
     let last_good = || lock(&site.state.last_good_rules);
     let before = last_good().get(&host).cloned();
     let (headers, redirects) =
@@ -142,10 +145,14 @@ async fn refresh_rules(
     let parse_redirects = |text: &[u8]| RedirectRules::parse(text, site.state.settings.dialect);
     let rules = Arc::new(Rules {
         checked,
+        changes,
         headers: rule_file(&site, &host, "_headers", headers, HeaderRules::parse).await?,
         redirects: rule_file(&site, &host, "_redirects", redirects, parse_redirects).await?,
     });
     site.state.rules_read_host.store(rules.reads_host(), Relaxed);
+    if let Some(changes) = changes {
+        site.state.latest_count.set(changes, checked.at);
+    }
     // A client can make up host names, so only those with rule files are remembered.
     if rules.headers.seen.is_some() || rules.redirects.seen.is_some() {
         last_good().insert(host, Arc::clone(&rules));

@@ -34,6 +34,14 @@ pub trait Files: Send + Sync + 'static {
         Box::pin(std::future::ready(Ok(None)))
     }
 
+    /// A count that never falls, and that is higher than at an earlier call if any
+    /// [`stat`](Self::stat) that began after that call might now give another answer. `None` if the
+    /// source cannot tell, so that each path is checked by time.
+    #[doc(hidden)]
+    fn count_changes(&self) -> BoxFuture<'static, Option<u64>> {
+        Box::pin(std::future::ready(None))
+    }
+
     /// Whether [`platform_rules`](Self::platform_rules) gives no `Cache-Control` but a rule's, and
     /// no `Content-Type` but a rule's or a file's.
     #[doc(hidden)]

@@ -52,6 +52,27 @@ fn a_change_shows_within_the_interval_or_on_demand() {
 }
 
 #[test]
+fn no_path_is_checked_while_the_source_counts_no_change() {
+    let folder = Folder::new(&[]);
+    folder.disk.counts_changes.store(true, SeqCst);
+    folder.write("a.js", "a").write("b.js", "b");
+    let looks = || {
+        folder.host.advance(SECOND);
+        let before = folder.disk.stats.load(SeqCst);
+        let bodies = ["/a.js", "/b.js"].map(|path| folder.get(path, &[]).content());
+        (folder.disk.stats.load(SeqCst) - before, bodies.concat())
+    };
+    // The two rule files are looked at in each interval.
+    assert_eq!([looks(), looks(), looks()], [4, 2, 2].map(|count| (count, b"ab".to_vec())));
+    folder.write("b.js", "c");
+    assert_eq!([looks(), looks()], [4, 2].map(|count| (count, b"ac".to_vec())));
+    folder.site.recheck();
+    assert_eq!(looks().0, 4);
+    folder.disk.counts_changes.store(false, SeqCst);
+    assert_eq!([looks().0, looks().0], [4, 4]);
+}
+
+#[test]
 fn a_file_that_changes_while_it_is_read_is_read_again() {
     let folder = Folder::new(&[]);
     folder.write("a.js", text(1, 5000)).disk.reading.close();

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::io;
 use std::ops::Range;
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 
 use futures_util::future::BoxFuture;
@@ -19,6 +19,7 @@ pub(super) struct Disk {
     writes: AtomicUsize,
     pub(super) stats: AtomicUsize,
     pub(super) reading: Gate,
+    pub(super) counts_changes: AtomicBool,
 }
 
 fn name(path: &FilePath) -> String {
@@ -35,6 +36,11 @@ impl Files for Arc<Disk> {
         self.stats.fetch_add(1, SeqCst);
         let found = self.files.lock().unwrap().get(&name(path)).map(|(info, _)| info.clone());
         Box::pin(async { Ok(found) })
+    }
+
+    fn count_changes(&self) -> BoxFuture<'static, Option<u64>> {
+        let count = self.counts_changes.load(SeqCst).then(|| self.writes.load(SeqCst) as u64);
+        Box::pin(async move { count })
     }
 
     fn read(&self, path: &FilePath, file: &FileInfo, range: Option<Range<u64>>) -> Body {
@@ -80,6 +86,7 @@ impl Folder {
     }
 
     pub(super) fn delete(&self, name: &str) {
+        self.disk.writes.fetch_add(1, SeqCst);
         self.disk.files.lock().unwrap().remove(name);
     }
 

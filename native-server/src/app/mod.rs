@@ -176,7 +176,7 @@ async fn build_app(
             let app = SiteApp {
                 site: Site::new(engine, settings),
                 host,
-                files: Arc::new(Disk::new(folder.clone())),
+                files: Arc::new(Disk::watched(folder.clone())),
                 folder: folder.clone(),
                 settings: settings.clone(),
             };

@@ -22,7 +22,7 @@ const FOLDER: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEX
 const FOLDER: OFlags = OFlags::RDONLY.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
 
 /// These flags make opening harmless even if a FIFO or a terminal has just replaced the file.
-const FILE: OFlags = OFlags::RDONLY
+pub(super) const FILE: OFlags = OFlags::RDONLY
     .union(OFlags::NOFOLLOW)
     .union(OFlags::NONBLOCK)
     .union(OFlags::NOCTTY)
@@ -42,6 +42,12 @@ pub(super) struct RootedPath {
 pub(super) type Opened = (File, Metadata);
 
 impl RootedPath {
+    /// The whole path. Opening that could leave the root, by a link.
+    #[cfg(target_os = "linux")]
+    pub(super) fn joined(&self) -> PathBuf {
+        self.root.iter().chain(&self.relative).collect()
+    }
+
     pub(super) fn open(&self) -> io::Result<Option<Opened>> {
         let opened = walk(&self.root, &self.relative).or_else(|error| {
             // Systems differ in how they refuse to follow a link.

@@ -26,6 +26,13 @@ pub(super) fn stream(location: RootedPath, version: Arc<[u8]>, range: Range<u64>
     let reader = Reader { state: FileState::Closed(location, version), rest: range };
     Body::from_stream(try_unfold(Some(reader), |reader| async move {
         let Some(reader) = reader else { return Ok(None) };
+        #[cfg(target_os = "linux")]
+        if let FileState::Closed(location, version) = &reader.state
+            && reader.rest.end.saturating_sub(reader.rest.start) <= LARGE_CHUNK
+            && let Some(bytes) = super::linux::cached::read(location, version, &reader.rest)
+        {
+            return Ok(Some((bytes.into(), None)));
+        }
         blocking(move || reader.next()).await.map(Some)
     }))
 }

@@ -9,7 +9,7 @@ use tempfile::TempDir;
 use super::*;
 
 /// `root/dir/a.txt`, beside `outside/a.txt`.
-fn tree() -> TempDir {
+pub(super) fn tree() -> TempDir {
     let tree = TempDir::new().unwrap();
     for (folder, text) in [("root/dir", "inside"), ("outside", "secret")] {
         fs::create_dir_all(tree.path().join(folder)).unwrap();
@@ -18,7 +18,7 @@ fn tree() -> TempDir {
     tree
 }
 
-fn at(root: &Path, relative: &str) -> RootedPath {
+pub(super) fn at(root: &Path, relative: &str) -> RootedPath {
     RootedPath { root: root.into(), root_may_be_file: false, relative: relative.into() }
 }
 

@@ -26,6 +26,12 @@ pub(super) fn version(file: &Metadata) -> Vec<u8> {
     [place.as_flattened(), times.map(i64::to_le_bytes).as_flattened()].concat()
 }
 
+/// The device of the file that had this [`version`].
+#[cfg(target_os = "linux")]
+pub(super) fn device(version: &[u8]) -> Option<u64> {
+    version.first_chunk().copied().map(u64::from_le_bytes)
+}
+
 /// Whether an open file still holds the bytes that it held. Losing or gaining a name moves its
 /// change time too, but a deploy that replaces a file should not cut downloads of the old one.
 pub(super) fn same_content(before: &Metadata, after: &Metadata) -> bool {
