@@ -3,7 +3,7 @@
 import os from "node:os";
 import { parseArgs } from "node:util";
 import { watchSteal } from "./harness/processes.js";
-import { record } from "./harness/report.js";
+import { record, recordChart } from "./harness/report.js";
 import { cold } from "./scenarios/cold.js";
 import { crawl } from "./scenarios/crawl.js";
 import { deploys } from "./scenarios/deploys.js";
@@ -24,9 +24,9 @@ import { worker } from "./scenarios/worker.js";
 /** @typedef {(options: Options) => Promise<import("./harness/report.js").Report>} Scenario */
 
 /** @type {Record<string, Scenario>} */
-const usual = { hits, "not-modified": notModified, http2, zipf, proxy, cold, upgrades, deltas, memory, lookups };
+const usual = { visit, pages, hits, http2, zipf, misses, unstorable, proxy, cold, upgrades, deltas, memory, lookups };
 /** @type {Record<string, Scenario>} */
-const extra = { visit, pages, misses, unstorable, rules, "hit-ratio": hitRatio, crawl, deploys, soak, worker };
+const extra = { "not-modified": notModified, rules, "hit-ratio": hitRatio, crawl, deploys, soak, worker };
 const scenarios = { ...usual, ...extra };
 const UNTIMED = ["deltas", "memory", "hit-ratio", "crawl", "deploys", "soak"];
 
@@ -94,11 +94,14 @@ if (os.availableParallelism() < 2) refuse("the server and the load need a core e
 // Exiting runs the hooks that stop servers and remove their folders.
 for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(1));
 
+const panels = [];
 for (const name of names) {
   const steal = watchSteal();
   const report = await scenarios[name](options);
   const stolen = Math.round(100 * steal());
   if (stolen >= 3 && !UNTIMED.includes(name)) report.blocks.push(`The hypervisor withheld ${stolen}% of the CPU time.`);
   record(name, report, Boolean(publish));
+  panels.push(...(report.panels ?? []));
 }
+if (names.includes("visit") && names.includes("pages") && !options.only) recordChart(panels, Boolean(publish));
 process.exit();

@@ -1,10 +1,8 @@
 // A bar chart as SVG.
 
-import { whole } from "./report.js";
-
 /** @typedef {{ title: string, bars: { name: string, value: number }[] }} Panel */
 
-const [MARGIN, LABELS, PANEL, FIGURE, TOP, ROW] = [16, 190, 310, 66, 64, 24];
+const [MARGIN, LABELS, PANEL, FIGURE, TOP, ROW] = [16, 170, 230, 60, 64, 24];
 
 /**
  * Panels side by side, each with its own scale. All have the same bars, of which the first stands out.
@@ -24,7 +22,7 @@ export function chart(title, panels) {
         const [length, fill] = [Math.ceil(value * scale), row === 0 ? "#d9480f" : "#adb5bd"];
         return [
           `<rect x="${left}" y="${TOP + row * ROW}" width="${length}" height="17" fill="${fill}"/>`,
-          `<text x="${left + length + 5}" y="${baseline(row)}">${whole(value)}</text>`,
+          `<text x="${left + length + 5}" y="${baseline(row)}">${Math.round(value).toLocaleString("en-US")}</text>`,
         ];
       }),
     ];

@@ -127,19 +127,19 @@ export async function get(origin, path, headers = BROWSER) {
 }
 
 /**
- * Asks for all of `files` at once on a new HTTP/2 connection, and checks that each comes as brotli.
+ * Asks for all of `files` at once on a new HTTP/2 connection, and checks that each comes in `coding`.
  * @param {string} origin
  * @param {{ path: string, content: Buffer }[]} files
  * @param {Buffer} ca
  */
-export async function checkOverHttp2(origin, files, ca) {
+export async function checkOverHttp2(origin, files, ca, coding = "br") {
   const session = http2.connect(origin, { ca });
   await each(files, files.length, async ({ path, content }) => {
     const stream = session.request({ ":path": path, ...BROWSER });
     const [head] = await once(stream, "response");
     const reply = new Reply(new URL(origin + path), head[":status"], head, await buffer(stream));
     assertServes(reply, content);
-    assert.equal(reply.coding, "br", path);
+    assert.equal(reply.coding, coding, path);
   });
   session.close();
 }

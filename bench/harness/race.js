@@ -117,3 +117,17 @@ export function overBestPeer(title, results, wanted) {
   const own = results.find((result) => !isPeer(result))?.name ?? "hotpress";
   return [`${title}: ${own} over the best peer, per CPU-second`, lead(results, isPeer, perCpuSecond), "≥", wanted];
 }
+
+/** The servers in the README's chart: ours, two that need a build step, and two that need none. */
+const CHARTED = ["hotpress", "nginx, .br files", "h2o, .br files", "nginx, brotli 5 on the fly", "Caddy, encode"];
+
+/**
+ * @param {string} title
+ * @param {Result[]} results
+ * @param {(lap: Lap) => number} figure
+ * @returns {import("./chart.js").Panel}
+ */
+export function panel(title, results, figure) {
+  const charted = CHARTED.flatMap((wanted) => results.filter(({ name }) => name === wanted));
+  return { title, bars: charted.map((result) => ({ name: result.name, value: typical(result, figure) })) };
+}

@@ -3,9 +3,13 @@
 import fs from "node:fs";
 import path from "node:path";
 import { MiB, repository } from "../../tests/support/content.js";
+import { chart } from "./chart.js";
 
 /** @typedef {[what: string, measured: number, sense: "≥" | "≤", bound: number]} Target */
-/** @typedef {{ blocks: string[], targets?: Target[], chart?: string }} Report tables and paragraphs, and an SVG */
+/** @typedef {import("./chart.js").Panel} Panel */
+/** @typedef {{ blocks: string[], targets?: Target[], panels?: Panel[] }} Report `blocks` are tables and paragraphs */
+
+const results = path.join(repository, "target/bench");
 
 export const whole = (/** @type {number} */ value) => Math.round(value).toLocaleString("en-US");
 export const mib = (/** @type {number} */ bytes) => (bytes / MiB).toFixed(1);
@@ -51,15 +55,13 @@ function measurements(targets) {
  * @param {Report} report
  * @param {boolean} publish
  */
-export function record(name, { blocks, targets, chart }, publish) {
+export function record(name, { blocks, targets }, publish) {
   const endingWith = (/** @type {(targets: Target[]) => string} */ summary) =>
     [...blocks, ...(targets ? [summary(targets)] : [])].join("\n\n");
   const text = endingWith(verdicts);
   console.log(`\n## ${name}\n\n${text}`);
-  const results = path.join(repository, "target/bench");
   fs.mkdirSync(results, { recursive: true });
   fs.writeFileSync(`${results}/${name}.md`, `${text}\n`);
-  if (chart) fs.writeFileSync(`${results}/${name}.svg`, chart);
   if (!publish) return;
 
   const page = path.join(repository, "docs/benchmarks.md");
@@ -67,5 +69,15 @@ export function record(name, { blocks, targets, chart }, publish) {
   const [before, , after] = fs.readFileSync(page, "utf8").split(RegExp(`${open}|${close}`));
   if (after === undefined) throw new Error(`${page} has no ${open} and ${close}`);
   fs.writeFileSync(page, `${before}${open}\n${endingWith(measurements)}\n${close}${after}`);
-  if (chart) fs.writeFileSync(path.join(repository, "docs/benchmarks.svg"), chart);
+}
+
+/**
+ * Saves the README's chart.
+ * @param {Panel[]} panels
+ * @param {boolean} publish
+ */
+export function recordChart(panels, publish) {
+  const svg = chart("Requests per CPU-second on one core, and bytes sent", panels);
+  fs.writeFileSync(`${results}/benchmarks.svg`, svg);
+  if (publish) fs.writeFileSync(path.join(repository, "docs/benchmarks.svg"), svg);
 }

@@ -4,9 +4,9 @@ import assert from "node:assert/strict";
 import { assertServes, KiB } from "../../tests/support/content.js";
 import { zipfDraws } from "../harness/assets.js";
 import { BROWSER, each, get, wrk } from "../harness/load.js";
-import { fastWithBrFiles, hotpress, nginx } from "../harness/peers.js";
-import { overBestPeer, quiet, race, settle, standings } from "../harness/race.js";
-import { mib, whole } from "../harness/report.js";
+import { caddy, fastWithBrFiles, hotpress, nginx } from "../harness/peers.js";
+import { overBestPeer, panel, perCpuSecond, quiet, race, settle, standings } from "../harness/race.js";
+import { mib, table, whole } from "../harness/report.js";
 import { keptSite, realPages } from "../harness/sites.js";
 
 /** @typedef {import("../main.js").Scenario} Scenario */
@@ -49,20 +49,31 @@ export async function pages(options) {
   const prebuilt = { ...hotpress("serve", built), name: "hotpress, .br files" };
   /** @type {string[]} */
   const notes = [];
+  /** @type {Map<string, number>} Servers get through different pages in a round, so this is from one pass over all. */
+  const bodies = new Map();
   const peers = [hotpress("serve", plain), prebuilt, ...fastWithBrFiles(built)];
+  peers.push(nginx(plain, { level: 5 }), caddy(plain, {}));
   const results = await race(peers, options, async (server, { name, kind }) => {
     const load = (/** @type {number} */ seconds) => wrk(server.url, paths, BROWSER, seconds);
-    await checkAll(server.url, files);
+    bodies.set(name, await checkAll(server.url, files));
     if (kind !== "hotpress") return load;
 
     const start = performance.now();
     const settled = await settle(server.pid, () => load(1), options.settle);
     notes.push(`${name} had ${settled ? "" : "**not** "}settled after ${whole((performance.now() - start) / 1000)} s.`);
-    await checkAll(server.url, files);
+    bodies.set(name, await checkAll(server.url, files));
     await quiet(server.pid);
     return load;
   });
-  return { blocks: [standings(describe(files), results), ...notes], targets: [overBestPeer("Real pages", results, 1)] };
+  const speed = panel("Real pages over HTTP/1.1", results, perCpuSecond);
+  const perPage = (/** @type {string} */ name) => Number(bodies.get(name)) / files.length;
+  const bars = speed.bars.map(({ name }) => ({ name, value: perPage(name) }));
+  const sizes = table(["All pages once", "Body bytes each"], bars.map(({ name, value }) => [name, whole(value)]));
+  return {
+    blocks: [standings(describe(files), results), sizes, ...notes],
+    targets: [overBestPeer("Real pages", results, 1)],
+    panels: [speed, { title: "Bytes a page: less is better", bars }],
+  };
 }
 
 /** @type {Scenario} */

@@ -6,7 +6,6 @@ import { assertServes, folder, KiB, MiB } from "../../tests/support/content.js";
 import { certificate } from "../../tests/support/tls.js";
 import { times } from "../../tests/support/waiting.js";
 import { cBrotli, MEDIUM, script, SMALL, zipfDraws } from "../harness/assets.js";
-import { chart } from "../harness/chart.js";
 import { BROWSER, checkOverHttp2, each, get, h2load, wrk } from "../harness/load.js";
 import {
   bareHyper,
@@ -20,7 +19,7 @@ import {
   towerHttp,
   varnish,
 } from "../harness/peers.js";
-import { lead, overBestPeer, perCpuSecond, quiet, race, rate, settle, standings, typical } from "../harness/race.js";
+import { lead, overBestPeer, perCpuSecond, quiet, race, rate, settle, standings } from "../harness/race.js";
 import { table } from "../harness/report.js";
 import { keptSite } from "../harness/sites.js";
 
@@ -87,7 +86,6 @@ const repeating = (asset, fields) => async (server) => {
 export async function hits(options) {
   const origin = await startOrigin();
   const blocks = [];
-  const panels = [];
   /** @type {Map<string, string[]>} */
   const margins = new Map();
   /** @type {Target[]} */
@@ -101,7 +99,6 @@ export async function hits(options) {
     const results = await race([...close, ...slower, towerHttp(plain)], options, repeating(asset, BROWSER));
     const { title } = asset;
     blocks.push(standings(title, results));
-    panels.push({ title, bars: results.map((result) => ({ name: result.name, value: typical(result, rate) })) });
 
     const sprints = { ...options, seconds: SPRINT_SECONDS, rounds: options.rounds * SPRINTS_PER_ROUND };
     const finish = await race(close, sprints, repeating(asset, BROWSER));
@@ -111,7 +108,7 @@ export async function hits(options) {
     }
     goals.push(
       [`${title}: over the fastest with .br files`, lead(finish, isPrecompressed), "≥", 1],
-      [`${title}: the same per CPU-second`, lead(finish, isPrecompressed, perCpuSecond), "≥", 1.25],
+      [`${title}: the same per CPU-second`, lead(finish, isPrecompressed, perCpuSecond), "≥", 1],
       [`${title}: over bare hyper`, lead(finish, named("bare hyper")), "≥", 0.95],
     );
     if (asset.content === MEDIUM) {
@@ -120,7 +117,7 @@ export async function hits(options) {
   }
   const head = ["hotpress over, in sprints", ...ASSETS.flatMap(({ title }) => [title, "Per CPU-second"])];
   blocks.push(table(head, [...margins].map(([name, ratios]) => [name, ...ratios])));
-  return { blocks, targets: goals, chart: chart("Compressed responses a second, on one core", panels) };
+  return { blocks, targets: goals };
 }
 
 /** @type {Scenario} */

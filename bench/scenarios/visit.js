@@ -5,8 +5,8 @@ import { certificate } from "../../tests/support/tls.js";
 import { times } from "../../tests/support/waiting.js";
 import { MEDIUM, script, SMALL } from "../harness/assets.js";
 import { BROWSER, checkOverHttp2, h2load } from "../harness/load.js";
-import { h2o, hotpress, nginx } from "../harness/peers.js";
-import { overBestPeer, race, settle, standings } from "../harness/race.js";
+import { caddy, h2o, hotpress, nginx } from "../harness/peers.js";
+import { overBestPeer, panel, perCpuSecond, race, settle, standings } from "../harness/race.js";
 import { keptSite } from "../harness/sites.js";
 
 const VISITORS = 100;
@@ -38,13 +38,15 @@ export async function visit(options) {
   const tls = certificate();
   const { plain, built } = await keptSite(FILES, { quality: 11, windowBits: 22 });
   const peers = [hotpress("serve", plain, tls.settings), nginx(built, { precompressed: true, tls }), h2o(built, tls)];
-  const results = await race(peers, options, async ({ url, pid }) => {
+  peers.push(nginx(plain, { level: 5, tls }), caddy(plain, { tls }));
+  const results = await race(peers, options, async ({ url, pid }, { name }) => {
     assert.ok(await settle(pid, () => crowds(url, 0.2)), "its background work does not end");
-    await checkOverHttp2(url, FILES, tls.ca);
+    await checkOverHttp2(url, FILES, tls.ca, name.startsWith("Caddy") ? "zstd" : "br");
     return (seconds) => crowds(url, seconds);
   });
   return {
     blocks: [standings(`Visits of ${FILES.length} requests`, results)],
     targets: [overBestPeer("A visit", results, 1.4)],
+    panels: [panel("A visit over TLS and HTTP/2", results, perCpuSecond)],
   };
 }
