@@ -37,9 +37,11 @@ export async function race(peers, { seconds, rounds, only }, prepare) {
   }
   const letSleep = keepAwake();
   for (let round = 0; round < rounds; round++) {
-    for (const { server, load, laps } of entrants) {
+    for (const { name, server, load, laps } of entrants) {
       const before = cpuSeconds(server.pid);
-      const run = await load(seconds);
+      const run = await load(seconds).catch((cause) => {
+        throw new Error(`${name} failed under load`, { cause });
+      });
       laps.push({ ...run, cpu: cpuSeconds(server.pid) - before });
       if (seconds >= 1) await quiet(server.pid);
     }

@@ -3,6 +3,7 @@
 
 use std::cell::Cell;
 use std::io;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use structured_zstd::encoding::{
     CompressionContext, CompressionLevel, CompressionParameters, RowMatchFinderMode, Strategy,
@@ -13,19 +14,36 @@ use super::Effort;
 const FAST_LEVEL: i32 = 7;
 /// The highest level whose window stays within the 8 MiB that RFC 9659 allows.
 const BEST_LEVEL: i32 = 19;
-/// The largest encoder that a thread keeps for its next body.
+/// The largest encoder that a thread keeps for its next body, and how many threads may keep one.
 const MAX_KEPT_BYTES: usize = 2 << 20;
+const MAX_KEPT: usize = 4;
+
+static KEPT_COUNT: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
     /// A new encoder's tables cost more in page faults than a short body costs to compress.
-    static KEPT: Cell<Option<(Effort, Box<CompressionContext>)>> = const { Cell::new(None) };
+    static KEPT: Cell<Option<(Effort, Box<CompressionContext>, Permit)>> = const { Cell::new(None) };
+}
+
+/// Counts towards [`MAX_KEPT`] until it is dropped.
+struct Permit;
+
+impl Permit {
+    fn take() -> Option<Self> {
+        let one_more = |count| (count < MAX_KEPT).then_some(count + 1);
+        KEPT_COUNT.fetch_update(Relaxed, Relaxed, one_more).ok().map(|_| Self)
+    }
+}
+
+impl Drop for Permit {
+    fn drop(&mut self) {
+        KEPT_COUNT.fetch_sub(1, Relaxed);
+    }
 }
 
 pub(super) fn compress(effort: Effort, source: &[u8]) -> io::Result<Vec<u8>> {
-    let mut encoder = match KEPT.take() {
-        Some((kept_for, encoder)) if kept_for == effort => encoder,
-        _ => new_encoder(effort)?,
-    };
+    let kept = KEPT.take().filter(|(kept_for, ..)| *kept_for == effort);
+    let mut encoder = kept.map_or_else(|| new_encoder(effort), |(_, encoder, _)| Ok(encoder))?;
     let mut frame = Vec::new();
     encoder.set_pledged_content_size(source.len() as u64)?;
     let mut rest = source;
@@ -34,7 +52,7 @@ pub(super) fn compress(effort: Effort, source: &[u8]) -> io::Result<Vec<u8>> {
     }
     encoder.finish_frame(&mut frame)?;
     if effort != Effort::Best && encoder.heap_size() <= MAX_KEPT_BYTES {
-        KEPT.set(Some((effort, encoder)));
+        KEPT.set(Permit::take().map(|permit| (effort, encoder, permit)));
     }
     Ok(frame)
 }

@@ -9,6 +9,9 @@ use std::time::Duration;
 
 use crate::time::Timestamp;
 
+/// How long the count is trusted, since some changes escape it, such as writes through a mapping.
+const MAX_TRUST: Duration = Duration::from_secs(60);
+
 /// When the files were looked at.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct CheckTime {
@@ -43,6 +46,7 @@ impl LatestCount {
     /// `checked`, moved up to the latest time at which the count was still `changes`.
     pub(super) fn renew(&self, checked: CheckTime, changes: u64) -> Option<CheckTime> {
         let at = Timestamp::from_millis(self.at.load(Acquire));
-        (self.changes.load(Relaxed) == changes).then_some(CheckTime { at, ..checked })
+        let holds = self.changes.load(Relaxed) == changes && at < checked.at + MAX_TRUST;
+        holds.then_some(CheckTime { at, ..checked })
     }
 }

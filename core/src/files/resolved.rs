@@ -181,8 +181,8 @@ impl FileResponse {
     }
 
     /// Whether a later check could do more than confirm this response, though no file has changed.
-    /// It renews a dictionary's place in its family, reads a file that was still new, and corrects a
-    /// date that lay in the future at `checked`.
+    /// Such a check would renew a dictionary's place in its family, read a file that was still new,
+    /// or correct a date that lay in the future at `checked`.
     pub(super) fn needs_timed_check(&self, checked: CheckTime) -> bool {
         let is_provisional = |(file, facts): &(SiteFile, Arc<FileFacts>)| {
             !facts.lasting || file.info.modified.is_some_and(|modified| modified > checked.at)

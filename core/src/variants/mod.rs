@@ -177,7 +177,7 @@ async fn make(
 }
 
 /// Few clients ask for plain bytes, so those of a compressed body leave the cache after a while.
-/// If one does ask, [`restore`] decodes them, and then they stay like anything else.
+/// If one does ask, [`restore`] decodes them, and they stay until the body is next compressed.
 fn release_plain_later(ctx: &EngineContext, compressed: Content) {
     for earlier in ctx.engine.recent_plain.add(compressed) {
         let is_spare = ctx.engine.cache.read(|view| {

@@ -7,7 +7,6 @@
 use std::fs::{File, Metadata};
 use std::io::IoSliceMut;
 use std::ops::Range;
-use std::os::unix::fs::MetadataExt;
 use std::path::Component;
 
 use rustix::fs::{AtFlags, CWD, Mode, OFlags, ResolveFlags, StatxFlags, makedev, openat2, statx};
@@ -34,11 +33,13 @@ pub(super) fn stat(location: &RootedPath, on_found: impl FnOnce()) -> Option<Opt
     if !metadata.is_file() {
         return Some(None);
     }
-    // `O_PATH` checks no permission, so any file that may be forbidden must really be opened.
-    let is_own = || metadata.uid() == rustix::process::geteuid().as_raw();
-    let is_readable =
-        metadata.mode() & 0o444 == 0o444 || (metadata.mode() & 0o400 != 0 && is_own());
-    is_readable.then_some(Some(metadata))
+    // `O_PATH` checks no permission.
+    open(location, FILE).is_ok().then_some(Some(metadata))
+}
+
+/// Whether there is certainly nothing at all at the path.
+pub(super) fn is_absent(location: &RootedPath) -> bool {
+    matches!(open(location, OFlags::PATH | OFlags::CLOEXEC), Err(Errno::NOENT))
 }
 
 /// Reads a short `range` of the `expected` version.

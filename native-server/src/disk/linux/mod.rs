@@ -44,8 +44,13 @@ pub(super) fn stat(
 /// The outer `None` means that the answer cannot be had without waiting.
 fn stat_at_once(location: &RootedPath, watcher: Option<&Watcher>) -> Option<Option<Metadata>> {
     let Some(watcher) = watcher else { return cached::stat(location, || ()) };
-    let path = location.joined();
-    watcher.has_folder_of(&path).then(|| cached::stat(location, || watcher.watch_file(&path)))?
+    let unwatched = watcher.first_unwatched(location)?;
+    if unwatched == location.relative {
+        return cached::stat(location, || watcher.watch_file(&location.joined()));
+    }
+    // If that folder is missing, the one above it reports its arrival.
+    let (root, relative) = (location.root.clone(), unwatched.into());
+    cached::is_absent(&RootedPath { root, relative, root_may_be_file: false }).then_some(None)
 }
 
 fn stat_slowly(location: &RootedPath, watcher: Option<&Watcher>) -> io::Result<Option<Metadata>> {

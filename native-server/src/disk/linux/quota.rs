@@ -43,7 +43,8 @@ impl Quota {
 }
 
 impl Share {
-    /// Notes that the instance has this many watches, and tells whether it may add more.
+    /// Notes a watch's number, which is how many the instance has had, and tells whether it may add
+    /// more.
     pub(super) fn grow_to(&self, watches: i32) -> bool {
         let more = watches - self.watches.fetch_max(watches, Relaxed);
         more <= 0 || self.quota.watches.fetch_sub(more, Relaxed) > more

@@ -28,7 +28,7 @@ fn deployed() -> TempDir {
 #[test]
 fn the_count_stands_still_until_a_path_that_was_looked_at_changes() {
     type Change = fn(&Path) -> io::Result<()>;
-    let changes: [(&str, Change); 11] = [
+    let changes: [(&str, Change); 13] = [
         ("a write", |top| fs::write(top.join("root/dir/a.txt"), "new")),
         ("a deletion", |top| fs::remove_file(top.join("root/dir/b.txt"))),
         ("a replacement", |top| fs::rename(top.join("outside/a.txt"), top.join("root/dir/a.txt"))),
@@ -41,6 +41,13 @@ fn the_count_stands_still_until_a_path_that_was_looked_at_changes() {
             symlink("outside", top.join("next"))?;
             fs::rename(top.join("next"), top.join("current"))
         }),
+        ("a swap that is rolled back", |top| {
+            ["outside", "root"].into_iter().try_for_each(|target| {
+                symlink(target, top.join("next"))?;
+                fs::rename(top.join("next"), top.join("current"))
+            })
+        }),
+        ("a new root", |top| fs::create_dir(top.join("root/dir/host"))),
         ("a write through a new hard link", |top| {
             fs::hard_link(top.join("root/dir/b.txt"), top.join("outside/b.txt"))?;
             fs::write(top.join("outside/b.txt"), "new")
@@ -57,6 +64,7 @@ fn the_count_stands_still_until_a_path_that_was_looked_at_changes() {
             let found = look(&watcher, &at(&tree.path().join("current"), path));
             assert_eq!(found.is_none(), path.contains("missing"));
         }
+        assert_eq!(look(&watcher, &at(&tree.path().join("root/dir/host"), "a.txt")), None);
         fs::read(tree.path().join("root/dir/a.txt")).unwrap();
         fs::write(tree.path().join("outside/other.txt"), "elsewhere").unwrap();
         let is_local = devices::probe(tree.path(), &fs::metadata(tree.path()).unwrap());
@@ -89,7 +97,7 @@ fn a_look_that_cannot_be_watched_counts_as_a_change() {
     let cases = [
         (at(&root, "link/a.txt"), 100),
         (at(&root, "dir/a.txt"), 2),
-        (at(&tree.path().join("missing"), "a.txt"), 100),
+        (at(&tree.path().join("missing/too"), "a.txt"), 100),
         (at(Path::new("/proc"), "version"), 100),
     ];
     for (location, limit) in cases {

@@ -38,6 +38,8 @@ const CHANGES: WatchFlags = WatchFlags::MODIFY
 
 /// Each root is looked at whenever the count is asked for.
 const MAX_ROOTS: usize = 64;
+/// The most links, one within another, on the way to a root.
+const MAX_LINK_DEPTH: u8 = 4;
 /// How long nothing is watched once the watches have run out.
 const PAUSE: Duration = Duration::from_secs(600);
 
@@ -56,7 +58,7 @@ enum State {
 /// folder, so it starts a new one of these.
 struct Watches {
     kernel: Arc<Kernel>,
-    /// With the device and inode that each led to. No watch reports a link above a root.
+    /// With the device and inode that each led to, in case the way to it could not be watched.
     roots: Mutex<HashMap<PathBuf, (u64, u64)>>,
     folders: Mutex<HashSet<PathBuf>>,
 }
@@ -110,17 +112,19 @@ impl Watcher {
         }
     }
 
-    /// Whether [`watch`](Self::watch) has been called for a path in the same folder as `path`, so
-    /// that [`watch_file`](Self::watch_file) is all that this one needs.
-    pub(super) fn has_folder_of(&self, path: &Path) -> bool {
-        let has_folder = |watches: Arc<Watches>| {
-            path.parent().is_some_and(|folder| lock(&watches.folders).contains(folder))
-        };
-        self.watches().is_none_or(has_folder)
+    /// The start of the relative path, up to the first name that is no watched folder. If that is
+    /// all of it, [`watch_file`](Self::watch_file) is enough. `None` if not even the root is watched.
+    pub(super) fn first_unwatched<'a>(&self, location: &'a RootedPath) -> Option<&'a Path> {
+        let RootedPath { root, relative, .. } = location;
+        let Some(watches) = self.watches() else { return Some(relative) };
+        let folders = lock(&watches.folders);
+        let is_watched = |folder: &Path| folders.contains(&root.join(folder));
+        relative.ancestors().find(|start| start.parent().is_some_and(is_watched))
     }
 
     pub(super) fn watch_file(&self, path: &Path) {
-        let add = |watches: Arc<Watches>| watches.kernel.add(path, WatchFlags::DONT_FOLLOW);
+        let add =
+            |watches: Arc<Watches>| watches.kernel.add(path, CHANGES | WatchFlags::DONT_FOLLOW);
         if self.watches().is_some_and(|watches| add(watches).is_none()) {
             self.doubt();
         }
@@ -160,8 +164,18 @@ impl State {
 impl Watches {
     /// `None` if a change to what the path means could go unseen.
     fn add(&self, RootedPath { root, relative, .. }: &RootedPath) -> Option<()> {
-        self.add_root(root)?;
-        let mut path = root.clone();
+        match (fs::metadata(root), root.parent(), root.file_name()) {
+            // Such as the folder of a host name that a client has made up.
+            (Err(error), Some(parent), Some(name)) if is_absent(&error) && parent.is_dir() => {
+                self.add_below(parent, &fs::metadata(parent).ok()?, Path::new(name))
+            }
+            (found, ..) => self.add_below(root, &found.ok()?, relative),
+        }
+    }
+
+    fn add_below(&self, root: &Path, found: &Metadata, relative: &Path) -> Option<()> {
+        self.add_root(root, found)?;
+        let mut path = root.to_owned();
         for name in relative {
             path.push(name);
             if lock(&self.folders).contains(&path) {
@@ -175,7 +189,7 @@ impl Watches {
             if found.is_symlink() || !devices::probe(&path, &found) {
                 return None;
             }
-            self.kernel.add(&path, WatchFlags::DONT_FOLLOW)?;
+            self.kernel.add(&path, CHANGES | WatchFlags::DONT_FOLLOW)?;
             if found.is_dir() {
                 lock(&self.folders).insert(path.clone());
             }
@@ -183,22 +197,37 @@ impl Watches {
         Some(())
     }
 
-    fn add_root(&self, root: &Path) -> Option<()> {
-        let before = fs::metadata(root).ok()?;
+    fn add_root(&self, root: &Path, found: &Metadata) -> Option<()> {
         let known = lock(&self.roots).get(root).copied();
         if let Some(known) = known {
-            return (known == identity(&before)).then_some(());
+            return (known == identity(found)).then_some(());
         }
-        if lock(&self.roots).len() >= MAX_ROOTS || !devices::probe(root, &before) {
+        if lock(&self.roots).len() >= MAX_ROOTS || !devices::probe(root, found) {
             return None;
         }
-        self.kernel.add(root, WatchFlags::empty())?;
-        if identity(&fs::metadata(root).ok()?) != identity(&before) {
+        self.add_way_to(root, MAX_LINK_DEPTH)?;
+        self.kernel.add(root, CHANGES)?;
+        if identity(&fs::metadata(root).ok()?) != identity(found) {
             return None;
         }
-        let first = *lock(&self.roots).entry(root.into()).or_insert(identity(&before));
+        let first = *lock(&self.roots).entry(root.into()).or_insert(identity(found));
         lock(&self.folders).insert(root.into());
-        (first == identity(&before)).then_some(())
+        (first == identity(found)).then_some(())
+    }
+
+    /// Watches each link and folder that leads to `path`, so that a swap is seen even if it is
+    /// undone before the next count.
+    fn add_way_to(&self, path: &Path, depth: u8) -> Option<()> {
+        for step in path.ancestors().filter(|step| step.file_name().is_some()) {
+            let Ok(target) = fs::read_link(step) else {
+                // A folder that may not be listed cannot be watched, and is seldom moved.
+                self.kernel.add(step, WatchFlags::MOVE_SELF | WatchFlags::MASK_ADD);
+                continue;
+            };
+            self.kernel.add(step, CHANGES | WatchFlags::DONT_FOLLOW)?;
+            self.add_way_to(&step.with_file_name(target), depth.checked_sub(1)?)?;
+        }
+        Some(())
     }
 
     fn has_moved_root(&self) -> bool {
@@ -221,7 +250,7 @@ impl Kernel {
             return None;
         }
         // Watches are numbered from 1, and a number is not used again when its file is deleted.
-        let added = inotify::add_watch(&self.inotify, path, CHANGES | flags);
+        let added = inotify::add_watch(&self.inotify, path, flags);
         if added.map_or_else(|error| error == Errno::NOSPC, |number| !self.share.grow_to(number)) {
             self.is_full.store(true, SeqCst);
         }
@@ -232,6 +261,9 @@ impl Kernel {
     fn take_events(&self) -> bool {
         let mut mounts = [PollFd::new(&self.mounts, PollFlags::PRI)];
         let mut happened = poll(&mut mounts, Some(&Timespec::default())) != Ok(0);
+        if happened {
+            devices::forget();
+        }
         let mut space = [MaybeUninit::<u8>::uninit(); 16 << 10];
         // Bounded, since events may come as fast as they are read. The rest count next time.
         for _ in 0..64 {
