@@ -63,6 +63,7 @@ mod precompressed;
 mod proxy;
 pub mod records;
 mod reply;
+mod router;
 mod settings;
 mod site;
 mod store;
@@ -94,9 +95,12 @@ pub mod __private {
         ConnectionRefused, ExpectContinue, Placement, has_undeclared_body, is_repeatable,
     };
     pub use crate::reply::errors::plain;
+    pub use crate::router::{
+        HttpChallenge, RoutePath, Router, Unrouted, VirtualHost, parse_host, parse_proxy_route,
+    };
     pub use crate::settings::{
         AdminToken, Scope, Setting, ValueKind, parse_duration, parse_size, parse_switch,
-        parse_timeout,
+        parse_timeout, without_credentials,
     };
-    pub use crate::site::file_uri;
+    pub use crate::site::{decode_text, file_uri};
 }

@@ -1,4 +1,4 @@
-//! What the requests of one isolate share: the engine, and the source that it serves.
+//! What the requests of one isolate share: the engine, and the sources that it serves.
 //!
 //! [`answer`] finds or builds the isolate's [`App`] from its [`Vars`], and gives the request to the
 //! core with a [`WorkerHost`]. On a miss the core reads [`Assets`] or fetches from a
@@ -10,7 +10,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use hotpress_core::__private::{Admin, AdminToken, plain};
+use hotpress_core::__private::{Admin, AdminToken, RoutePath, Router, VirtualHost, plain};
 use hotpress_core::{Body, Engine, Files, Host, Origin, Proxy, Site};
 use http::request::Parts;
 use http::{Method, Request, Response, StatusCode};
@@ -24,7 +24,7 @@ use crate::invocation::{Invocation, TASK_GRACE};
 use crate::js::{self, inbound};
 use crate::origin::FetchOrigin;
 use crate::store::EdgeStore;
-use crate::vars::Vars;
+use crate::vars::{self, Vars};
 
 /// Where the operator's pages are, once there is a token for them.
 const ADMIN_PREFIX: &str = "/.hotpress";
@@ -61,7 +61,7 @@ struct App {
     /// The latest `env` that `vars` was found to match.
     env: Rc<RefCell<Env>>,
     vars: Vars,
-    source: Source,
+    router: Router<Source>,
     admin: Option<Admin>,
 }
 
@@ -88,7 +88,7 @@ impl App {
     fn new(env: &Env) -> Result<Self, String> {
         let vars = Vars::of(env);
         let settings = vars.settings().map_err(|error| error.to_string())?;
-        FetchOrigin::check(&settings)?;
+        FetchOrigin::check(&settings, "HOTPRESS_ORIGIN")?;
         for warning in settings.warnings() {
             tracing::warn!("{warning}");
         }
@@ -98,11 +98,18 @@ impl App {
             Some(_) => Source::Origin(Proxy::new(&engine, &settings)),
             None => Source::Assets(Site::new(&engine, &settings), Arc::new(Assets::new(&latest)?)),
         };
+        let mut routes = vec![(RoutePath::ROOT, source)];
+        for (path, settings) in vars.routes(&settings)? {
+            FetchOrigin::check(&settings, vars::PROXY)?;
+            routes.push((path, Source::Origin(Proxy::new(&engine, &settings))));
+        }
+        let site = VirtualHost { identity: None, names: Vec::new(), routes };
+        let router = Router::new(&engine, vec![site]);
         EdgeStore::of(env)?;
         let token = vars.admin_token().map(AdminToken::new).transpose()?;
         let admin = token.map(|token| Admin::new(&engine, Some(&token)));
         let admin = admin.map(|admin| admin.with_max_delay(MAX_PURGE_DELAY));
-        Ok(Self { env: latest, vars, source, admin })
+        Ok(Self { env: latest, vars, router, admin })
     }
 
     async fn respond(
@@ -124,7 +131,7 @@ impl App {
         }
         let start = host.now();
         let response = self.serve(head, body, &host, invocation).await;
-        admin.record(&response, host.now().since(start));
+        admin.record(None, &response, host.now().since(start));
         response
     }
 
@@ -135,12 +142,13 @@ impl App {
         host: &Arc<dyn Host>,
         invocation: &Invocation,
     ) -> Response<Body> {
-        match &self.source {
-            Source::Assets(site, files) => match site.hit(&head, host) {
+        match self.router.route(&head) {
+            Err(unrouted) => unrouted.response(&head),
+            Ok(Source::Assets(site, files)) => match site.hit(&head, host) {
                 Some(response) => response,
                 None => site.respond(&head, host, files).await,
             },
-            Source::Origin(proxy) => {
+            Ok(Source::Origin(proxy)) => {
                 let peer = inbound::peer(&head);
                 match proxy.hit(&head, peer, host) {
                     Some(response) => response,

@@ -16,10 +16,12 @@ pub(crate) struct FetchOrigin(pub(crate) Invocation);
 
 impl FetchOrigin {
     /// Refuses an origin that `fetch` cannot reach.
-    pub(crate) fn check(settings: &Settings) -> Result<(), &'static str> {
+    pub(crate) fn check(settings: &Settings, variable: &str) -> Result<(), String> {
         match settings.origin_socket() {
-            Some(_) => Err("HOTPRESS_ORIGIN names a Unix socket, which a Worker cannot reach; \
-                            give a URL. For example: https://origin.example.com"),
+            Some(_) => Err(format!(
+                "{variable} names a Unix socket, which a Worker cannot reach; give a URL. For \
+                 example: https://origin.example.com"
+            )),
             None => Ok(()),
         }
     }

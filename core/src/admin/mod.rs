@@ -71,9 +71,9 @@ impl Admin {
         self
     }
 
-    /// Counts a response to a visitor, whose head was ready after `elapsed`.
-    pub fn record<B>(&self, response: &Response<B>, elapsed: Duration) {
-        self.tally.record(response.status(), response.headers(), elapsed);
+    /// Counts a response to a visitor of `site`, whose head was ready after `elapsed`.
+    pub fn record<B>(&self, site: Option<&str>, response: &Response<B>, elapsed: Duration) {
+        self.tally.record(site.unwrap_or_default(), response.status(), response.headers(), elapsed);
     }
 
     /// How the cache dealt with a response, in the word that the metrics use.

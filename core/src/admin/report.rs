@@ -24,10 +24,13 @@ struct Entry<'a> {
 
 pub(super) fn json(engine: &Engine, traffic: &Traffic) -> String {
     let stats = engine.stats();
-    let requests = traffic
-        .answered
-        .iter()
-        .map(|row| json!({ "status": row.status, "cache": row.cache, "count": row.count }));
+    let requests = traffic.answered.iter().map(|row| {
+        let mut described = json!({ "status": row.status, "cache": row.cache, "count": row.count });
+        if !row.site.is_empty() {
+            described["site"] = row.site.as_str().into();
+        }
+        described
+    });
     let compressions = stats
         .compressions
         .iter()

@@ -46,9 +46,11 @@ pub struct Traffic {
 }
 
 /// A count of responses of one kind.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Answered {
+    /// The site that they were for, or nothing if that has no name.
+    pub site: String,
     /// Their status code.
     pub status: u16,
     /// `hit`, `collapsed`, `miss`, `bypass`, or `none` where the cache was not asked.
@@ -63,8 +65,8 @@ pub(super) struct Tally(Striped<Mutex<Counts>>);
 
 #[derive(Default)]
 struct Counts {
-    /// At most 900 statuses times 5 outcomes.
-    answered: BTreeMap<(u16, &'static str), u64>,
+    /// For each site that has been configured, at most 900 statuses times 5 outcomes.
+    answered: BTreeMap<String, BTreeMap<(u16, &'static str), u64>>,
     forwarded: [u64; Forward::ALL.len()],
     not_stored: [u64; NoCacheReason::ALL.len()],
     latencies: [u64; BOUNDS_IN_MICROS.len()],
@@ -72,12 +74,18 @@ struct Counts {
 }
 
 impl Tally {
-    pub(super) fn record(&self, status: StatusCode, headers: &HeaderMap, elapsed: Duration) {
+    pub(super) fn record(
+        &self,
+        site: &str,
+        status: StatusCode,
+        headers: &HeaderMap,
+        elapsed: Duration,
+    ) {
         let bucket =
             BOUNDS_IN_MICROS.partition_point(|&bound| Duration::from_micros(bound) < elapsed);
         let cache = CacheStatus::of(headers);
         let mut counts = lock(self.0.local());
-        *counts.answered.entry((status.as_u16(), CacheStatus::outcome(cache))).or_default() += 1;
+        counts.add_answered(site, (status.as_u16(), CacheStatus::outcome(cache)), 1);
         if let Some(reason) = cache.and_then(CacheStatus::forward) {
             counts.forwarded[reason as usize] += 1;
         }
@@ -93,8 +101,8 @@ impl Tally {
     pub(super) fn snapshot(&self, late_refusals: [u64; NoCacheReason::ALL.len()]) -> Traffic {
         let mut all = Counts { not_stored: late_refusals, ..Counts::default() };
         for counts in self.0.iter().map(lock) {
-            for (&kind, count) in &counts.answered {
-                *all.answered.entry(kind).or_default() += count;
+            for (site, kinds) in &counts.answered {
+                kinds.iter().for_each(|(&kind, &count)| all.add_answered(site, kind, count));
             }
             add(&mut all.forwarded, &counts.forwarded);
             add(&mut all.not_stored, &counts.not_stored);
@@ -103,10 +111,10 @@ impl Tally {
         }
         let bounds =
             BOUNDS_IN_MICROS.map(|bound| (bound < u64::MAX).then(|| Duration::from_micros(bound)));
-        let answered = all.answered.into_iter().map(|((status, cache), count)| Answered {
-            status,
-            cache,
-            count,
+        let answered = all.answered.iter().flat_map(|(site, kinds)| {
+            let row =
+                |(&(status, cache), &count)| Answered { site: site.clone(), status, cache, count };
+            kinds.iter().map(row)
         });
         Traffic {
             answered: answered.collect(),
@@ -119,6 +127,15 @@ impl Tally {
                 .collect(),
             latencies: bounds.into_iter().zip(all.latencies).collect(),
             total_latency: all.total_latency,
+        }
+    }
+}
+
+impl Counts {
+    fn add_answered(&mut self, site: &str, kind: (u16, &'static str), count: u64) {
+        match self.answered.get_mut(site) {
+            Some(kinds) => *kinds.entry(kind).or_default() += count,
+            None => drop(self.answered.insert(site.to_owned(), [(kind, count)].into())),
         }
     }
 }

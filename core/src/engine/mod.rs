@@ -16,6 +16,7 @@ pub(crate) mod store_client;
 mod upgrade_queue;
 
 use std::cell::Cell;
+use std::collections::HashSet;
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -27,9 +28,10 @@ use self::store_client::StoreClient;
 use self::upgrade_queue::UpgradeQueue;
 use crate::model::header_maps::HeaderMapCache;
 use crate::model::items::{Item, ItemCache};
-use crate::model::key::Id;
+use crate::model::key::{Address, Id};
 use crate::model::memory::MemoryLimiter;
 use crate::model::purge::Purge;
+use crate::model::site_directory::SiteDirectory;
 use crate::model::strip::Strippers;
 use crate::settings::Settings;
 
@@ -71,6 +73,7 @@ pub(crate) struct EngineState {
     pub(crate) large_compressions: Arc<MemoryLimiter>,
     pub(crate) large_downloads: Arc<MemoryLimiter>,
     pub(crate) strippers: Strippers,
+    pub(crate) sites: SiteDirectory,
     last_serial: AtomicU64,
 }
 
@@ -97,6 +100,7 @@ impl Engine {
             large_compressions: MemoryLimiter::new(LARGE_FILE_BUFFERS),
             large_downloads: MemoryLimiter::new(MAX_LARGE_DOWNLOADS * LARGE_FILE_BUFFERS),
             strippers: Strippers::default(),
+            sites: SiteDirectory::default(),
             last_serial: AtomicU64::new(0),
         }))
     }
@@ -117,6 +121,7 @@ impl Engine {
     /// As [`purge`](Self::purge), for one that another replica has made and told the store of.
     #[doc(hidden)]
     pub fn purge_for_replica(&self, purge: &Purge) -> usize {
+        let purge = &purge.among(&self.0.sites);
         let (responses, stripped) = (Cell::new(0), purge.stripped(&self.0.strippers));
         let purges = || [purge].into_iter().chain(&stripped);
         self.0.cache.remove_where(|id, item| match id {
@@ -138,6 +143,15 @@ impl Engine {
         self.0.cache.remove_where(|id, item| match item {
             Some(item) => !item.survives_doubt(),
             None => !matches!(id, Id::Hashed { .. }),
+        });
+    }
+
+    /// Frees the entries of sites and proxies that are no longer used, given their serials.
+    #[doc(hidden)]
+    pub fn forget_sources(&self, serials: &HashSet<u64>) {
+        self.0.cache.remove_where(|id, _| match id {
+            Id::Url(Address { owner, .. }) | Id::Folder { owner, .. } => serials.contains(owner),
+            Id::Hashed { .. } => false,
         });
     }
 

@@ -23,6 +23,7 @@ use crate::model::fault::Fault;
 use crate::model::items::Item;
 use crate::model::key::{Address, Key};
 use crate::model::purge::Purge;
+use crate::model::site_directory::SiteDirectory;
 use crate::store::{Kind, StoreKey};
 use crate::time::Timestamp;
 
@@ -99,9 +100,15 @@ impl PurgeLog {
     }
 
     /// Whether a purge has covered `item` since its source was `seen` to have it.
-    pub(crate) fn voids(&self, address: &Address, item: &dyn Item, seen: Timestamp) -> bool {
+    pub(crate) fn voids(
+        &self,
+        sites: &SiteDirectory,
+        address: &Address,
+        item: &dyn Item,
+        seen: Timestamp,
+    ) -> bool {
         let mut since = self.purges.iter().take_while(|(at, _)| seen <= *at);
-        since.any(|(_, purge)| purge.covers(address, Some(item)))
+        since.any(|(_, purge)| purge.among(sites).covers(address, Some(item)))
     }
 
     fn add_undated(&mut self, purge: Purge) {

@@ -66,6 +66,9 @@ struct SiteState {
     engine: Engine,
     /// Tells this site's cache keys from those of other sites and proxies.
     serial: u64,
+    /// The host that its entries are filed under, unless they depend on the request's. It is empty
+    /// for a site that has no names of its own.
+    identity: Arc<str>,
     settings: Settings,
     /// Raised by [`Site::recheck`], which outdates every earlier [`CheckTime`].
     generation: AtomicU64,
@@ -103,7 +106,14 @@ struct SiteContext {
 impl Site {
     /// A site in `engine`'s cache.
     pub fn new(engine: &Engine, settings: &Settings) -> Self {
+        Self::with_identity(engine, settings, None)
+    }
+
+    /// A site that is told from others, by purges and in a store, by one of its host names.
+    #[doc(hidden)]
+    pub fn with_identity(engine: &Engine, settings: &Settings, identity: Option<Arc<str>>) -> Self {
         let state = SiteState {
+            identity: identity.unwrap_or_default(),
             engine: engine.clone(),
             serial: engine.serial(),
             settings: settings.clone(),
@@ -177,17 +187,26 @@ impl Site {
         self.state.generation.fetch_add(1, Relaxed);
     }
 
-    /// Reads the rule files now, and lists by file and line the faults that keep them out.
+    /// For [`Engine::forget_sources`].
+    #[doc(hidden)]
+    pub fn serial(&self) -> u64 {
+        self.state.serial
+    }
+
+    /// Reads the rule files now, and lists by file and line the faults that keep them out. With
+    /// `strictly`, a line that is merely skipped is a fault too.
     #[doc(hidden)]
     pub async fn check_rules(
         &self,
         host_name: Option<&str>,
+        strictly: bool,
         host: &Arc<dyn Host>,
         files: &Arc<dyn Files>,
     ) -> Result<(), SettingError> {
         let site = self.context(host, files);
         let rules = rules::current(&site, host_name.unwrap_or_default()).await;
-        let faults = rules.map_or_else(|fault| Some(fault.to_string()), |rules| rules.faults());
+        let faults =
+            rules.map_or_else(|fault| Some(fault.to_string()), |rules| rules.faults(strictly));
         faults.map_or(Ok(()), |faults| Err(SettingError(faults)))
     }
 
@@ -249,6 +268,11 @@ impl Site {
 }
 
 impl SiteState {
+    /// The name of the folder that answers for `host`.
+    fn folder_name<'a>(&'a self, host: &'a str) -> &'a str {
+        if self.settings.hosts { host } else { &self.identity }
+    }
+
     fn check_at(&self, at: Timestamp) -> CheckTime {
         CheckTime { at, generation: self.generation.load(Relaxed) }
     }

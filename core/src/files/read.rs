@@ -76,8 +76,11 @@ pub(super) async fn facts(
     // A mount and a host may have the same name.
     let label = if matches!(file.path.root, Root::Mount(_)) { "mount" } else { "" };
     let version = Some(file.version_digest(label));
-    let key =
-        Key::new(Id::Folder { owner: site.state.serial, host: Arc::default(), file: version });
+    let key = Key::new(Id::Folder {
+        owner: site.state.serial,
+        host: Arc::clone(&site.state.identity),
+        file: version,
+    });
     let work = || gather_facts(site.clone(), file.clone(), key.clone());
     flight::share(&site.ctx, &key, |_| true, work).await
 }

@@ -52,8 +52,12 @@ impl<'a> Route<'a> {
 
     /// The path's place in the cache, which hosts share unless they have their own folders or
     /// rules.
-    pub(super) fn address(&self, site: &SiteState, rules_read_host: bool) -> Address<&str> {
-        let host = if site.settings.hosts || rules_read_host { &self.host } else { "" };
+    pub(super) fn address<'s>(
+        &'s self,
+        site: &'s SiteState,
+        rules_read_host: bool,
+    ) -> Address<&'s str> {
+        let host = if rules_read_host { &self.host } else { site.folder_name(&self.host) };
         Address { owner: site.serial, secure: false, host, path: &self.path, selector: None }
     }
 

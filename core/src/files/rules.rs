@@ -48,10 +48,11 @@ impl Rules {
         [self.headers.edition, self.redirects.edition]
     }
 
-    /// The faults that keep the files' latest versions from coming into force.
-    pub(super) fn faults(&self) -> Option<String> {
-        let faults: Vec<_> =
-            [self.headers.refusal(), self.redirects.refusal()].into_iter().flatten().collect();
+    /// The faults that keep the files' latest versions from coming into force, or with `strictly`
+    /// all that they have.
+    pub(super) fn faults(&self, strictly: bool) -> Option<String> {
+        let faults = [self.headers.faults(strictly), self.redirects.faults(strictly)];
+        let faults: Vec<_> = faults.into_iter().flatten().collect();
         (!faults.is_empty()).then(|| faults.join("\n"))
     }
 }
@@ -68,8 +69,8 @@ impl Item for Rules {
 }
 
 impl<T> RuleFile<T> {
-    fn refusal(&self) -> Option<&str> {
-        self.refused.then_some(&self.faults)
+    fn faults(&self, strictly: bool) -> Option<&str> {
+        (self.refused || (strictly && !self.faults.is_empty())).then_some(&self.faults)
     }
 
     /// The state after reading the version `seen`. A malformed line keeps the last well-formed
@@ -122,7 +123,7 @@ impl<T> Clone for RuleFile<T> {
 
 /// The rules for `host`, checked against their files within the `recheck` interval.
 pub(super) async fn current(site: &SiteContext, host: &str) -> Result<Arc<Rules>, Fault> {
-    let host: Arc<str> = if site.state.settings.hosts { host } else { "" }.into();
+    let host: Arc<str> = site.state.folder_name(host).into();
     let key =
         Key::new(Id::Folder { owner: site.state.serial, host: Arc::clone(&host), file: None });
     let (asked, interval) = (site.now(), site.state.settings.recheck);

@@ -39,7 +39,7 @@ pub(super) async fn respond(
     }
     let response = result.unwrap_or_else(|fault| {
         status.note(Forward::UriMiss, Role::Led);
-        errors::for_fault(&fault, &request.method, &route.path)
+        errors::for_fault(&fault, request)
     });
     status.mark(response)
 }

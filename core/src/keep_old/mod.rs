@@ -126,8 +126,8 @@ pub(crate) async fn old_file(ctx: &EngineContext, address: &Address) -> Option<O
     let stored = stored.filter(|stored| log.as_ref().is_some_and(|log| log.reaches(stored.saved)));
     let (keep_old, now) = (&ctx.engine.keep_old, ctx.host.now());
     let mut kept = KeptFile::latest(cached_record(ctx, address).as_deref().cloned(), stored)?;
-    if log.is_some_and(|log| log.voids(address, &kept, kept.seen))
-        || keep_old.own_purges(now).voids(address, &kept, kept.seen)
+    if log.is_some_and(|log| log.voids(&ctx.engine.sites, address, &kept, kept.seen))
+        || keep_old.own_purges(now).voids(&ctx.engine.sites, address, &kept, kept.seen)
     {
         return None;
     }
@@ -192,14 +192,15 @@ async fn save_record(
     let log = purge_log::begun(ctx).await?;
     let stored = stored_record(ctx, address, Urgency::Background).await?;
     let is_as_good = |stored: KeptFile| {
-        let is_sound = log.reaches(stored.saved) && !log.voids(address, &stored, stored.seen);
+        let is_sound = log.reaches(stored.saved)
+            && !log.voids(&ctx.engine.sites, address, &stored, stored.seen);
         is_sound && (stored.is_equivalent(kept) || stored.last_observed() > kept.last_observed())
     };
     if stored.is_some_and(is_as_good) {
         return Ok(());
     }
     let payload = kept.encode(ctx.host.now().max(log.begun())).ok_or(Unavailable)?;
-    store_client::write(ctx, record::key(address), payload).await
+    store_client::write(ctx, record::key(&ctx.engine.sites, address), payload).await
 }
 
 async fn stored_record(
@@ -207,7 +208,12 @@ async fn stored_record(
     address: &Address,
     urgency: Urgency,
 ) -> Result<Option<KeptFile>, Unavailable> {
-    let stored =
-        store_client::read(ctx, record::key(address), record::MAX_LEN, urgency, KeptFile::decode);
+    let stored = store_client::read(
+        ctx,
+        record::key(&ctx.engine.sites, address),
+        record::MAX_LEN,
+        urgency,
+        KeptFile::decode,
+    );
     Ok(stored.await?.filter(|kept| kept.content.len <= ctx.engine.max_body))
 }

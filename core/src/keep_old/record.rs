@@ -11,6 +11,7 @@ use crate::model::items::Item;
 use crate::model::key::{ALLOCATION, Address};
 use crate::model::representation::{Payload, Representation};
 use crate::model::serial::Serial;
+use crate::model::site_directory::SiteDirectory;
 use crate::store::{Kind, StoreKey};
 use crate::time::Timestamp;
 
@@ -135,9 +136,11 @@ impl Item for KeptFile {
     }
 }
 
-/// A record's key in the store. `owner` numbers the sites of a process in the order that they were
-/// made, so it is the same on every replica.
-pub(super) fn key(Address { owner, secure, host, path, selector }: &Address) -> StoreKey {
+/// A record's key in the store, which must be the same on every replica. `owner` is, where sources
+/// are made once and in one order. A router's come and go, but there the URL is enough.
+pub(super) fn key(sites: &SiteDirectory, address: &Address) -> StoreKey {
+    let Address { owner, secure, host, path, selector } = address;
+    let owner = if sites.is_routed() { 0 } else { *owner };
     let hash = Digest::of_parts(|sink| {
         sink(format!("{owner}\n{secure}\n{host}\n{path}\n").as_bytes());
         selector.iter().for_each(|selector| sink(selector.as_bytes()));

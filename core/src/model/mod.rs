@@ -23,4 +23,5 @@ pub(crate) mod memory;
 pub(crate) mod purge;
 pub(crate) mod representation;
 pub(crate) mod serial;
+pub(crate) mod site_directory;
 pub(crate) mod strip;

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 use std::str::FromStr;
+use std::sync::Arc;
 
 use http::HeaderValue;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
@@ -10,6 +11,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_perc
 use super::items::Item;
 use super::key::{Address, CUSTOM_KEY_HOST};
 use super::representation::Representation;
+use super::site_directory::SiteDirectory;
 use super::strip::Strippers;
 use crate::site::unicode;
 
@@ -29,6 +31,8 @@ const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'
 pub struct Purge {
     scope: Scope,
     host: Option<String>,
+    /// The identity of the site that has `host`, once that has been [looked up](Self::among).
+    site: Option<Arc<str>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -47,22 +51,22 @@ pub struct PurgeError(String);
 impl Purge {
     /// One path, percent-encoded or not. Without a query, it covers every query.
     pub fn path(path: impl Into<String>) -> Self {
-        Self { scope: Scope::Path(path.into()), host: None }
+        Self::of(Scope::Path(path.into()))
     }
 
     /// Every URL whose path and query start with `prefix`.
     pub fn prefix(prefix: impl Into<String>) -> Self {
-        Self { scope: Scope::Prefix(prefix.into()), host: None }
+        Self::of(Scope::Prefix(prefix.into()))
     }
 
     /// Every response with `tag`, in any letter case, in `Cache-Tag` or `Surrogate-Key`.
     pub fn tag(tag: impl Into<String>) -> Self {
-        Self { scope: Scope::Tag(tag.into()), host: None }
+        Self::of(Scope::Tag(tag.into()))
     }
 
     /// Every response.
     pub fn all() -> Self {
-        Self { scope: Scope::All, host: None }
+        Self::of(Scope::All)
     }
 
     /// Spares the responses of other hosts. Without a port, `host` covers every port.
@@ -71,10 +75,19 @@ impl Purge {
         Self { host: Some(host.into()), ..self }
     }
 
+    fn of(scope: Scope) -> Self {
+        Self { scope, host: None, site: None }
+    }
+
+    /// The same purge, knowing which of the `sites` its host belongs to.
+    pub(crate) fn among(&self, sites: &SiteDirectory) -> Self {
+        Self { site: self.host.as_deref().and_then(|host| sites.identity_of(host)), ..self.clone() }
+    }
+
     /// The same purge for each URL that a proxy makes of this one by stripping query parameters.
     pub(crate) fn stripped(&self, strippers: &Strippers) -> Vec<Self> {
         let Scope::Path(target) = &self.scope else { return Vec::new() };
-        let of_target = |target| Self { scope: Scope::Path(target), host: self.host.clone() };
+        let of_target = |target| Self { scope: Scope::Path(target), ..self.clone() };
         strippers.stripped_targets(target).into_iter().map(of_target).collect()
     }
 
@@ -103,10 +116,15 @@ impl Purge {
             }
     }
 
-    /// An entry that is filed under no host serves them all.
+    /// An entry that is filed under no host serves all that have no site of their own. One that is
+    /// filed under a site's identity serves each of that site's names.
     pub(crate) fn covers_host(&self, host: &str) -> bool {
-        let is_named = !matches!(host, "" | CUSTOM_KEY_HOST);
-        let Some(wanted) = self.host.as_deref().filter(|_| is_named) else { return true };
+        let Some(wanted) = self.host.as_deref() else { return true };
+        if host.is_empty() {
+            return self.site.is_none();
+        } else if host == CUSTOM_KEY_HOST || self.site.as_deref() == Some(host) {
+            return true;
+        }
         let is_name_of = |name: &str, authority: &str| {
             authority.rsplit_once(':').is_some_and(|(own, _)| own.eq_ignore_ascii_case(name))
         };
@@ -167,7 +185,7 @@ impl FromStr for Purge {
         }
         scope.map_or_else(
             || refuse("nothing is named to purge".into()),
-            |scope| Ok(Self { scope, host }),
+            |scope| Ok(Self { host, ..Self::of(scope) }),
         )
     }
 }

@@ -144,6 +144,12 @@ impl Proxy {
         self.changed(|state| state.instance_id = Some(id))
     }
 
+    /// For [`Engine::forget_sources`].
+    #[doc(hidden)]
+    pub fn serial(&self) -> u64 {
+        self.0.serial
+    }
+
     /// Reuses a response that states no lifetime for this long.
     #[must_use]
     pub fn with_default_ttl(self, ttl: Duration) -> Self {

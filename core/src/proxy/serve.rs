@@ -67,7 +67,7 @@ pub(super) async fn respond(proxied: &ProxyRequest, request: &Parts, body: Body)
     };
     let response = result.unwrap_or_else(|fault| {
         lookup.status.note_not_stored(NoCacheReason::OriginError);
-        errors::for_fault(&fault, &request.method, request.uri.path())
+        errors::for_fault(&fault, request)
     });
     if proxied.proxy.stores { lookup.status.mark(response) } else { response }
 }

@@ -6,8 +6,10 @@ use bytes::Bytes;
 use http::header::{
     CACHE_CONTROL, CACHE_STATUS, CONTENT_LENGTH, CONTENT_TYPE, RETRY_AFTER, X_CONTENT_TYPE_OPTIONS,
 };
+use http::request::Parts;
 use http::{HeaderValue, Method, Response, StatusCode};
 
+use super::request::Target;
 use crate::body::Body;
 use crate::model::fault::Fault;
 
@@ -48,8 +50,10 @@ impl Refusal {
 }
 
 /// Logs the cause, and tells the client no more than the kind of failure.
-pub(crate) fn for_fault(fault: &Fault, method: &Method, path: &str) -> Response<Body> {
-    tracing::warn!(path = ?path, "{fault}");
+pub(crate) fn for_fault(fault: &Fault, request: &Parts) -> Response<Body> {
+    let (method, target) = (&request.method, Target::of(request, false).ok());
+    let host = target.as_ref().map(|target| &*target.host).filter(|host| !host.is_empty());
+    tracing::warn!(path = ?request.uri.path(), host, "{fault}");
     let (status, text) = match fault {
         Fault::Forbidden(_) => (StatusCode::FORBIDDEN, "the file may not be read"),
         Fault::Unreadable(_) | Fault::EsiInRoute | Fault::Lost => {

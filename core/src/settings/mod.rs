@@ -21,7 +21,9 @@ pub(crate) use self::name_pattern::NamePattern;
 use self::origin::OriginKind;
 pub use self::table::{Scope, Setting, ValueKind};
 pub use self::token::AdminToken;
-pub use self::values::{parse_duration, parse_size, parse_switch, parse_timeout};
+pub use self::values::{
+    parse_duration, parse_size, parse_switch, parse_timeout, without_credentials,
+};
 use crate::cache::Eviction;
 use crate::site::glob::Glob;
 use crate::site::rules::Dialect;
@@ -139,6 +141,13 @@ impl Settings {
             }
         }
         Ok(settings)
+    }
+
+    /// A copy for another origin. An error is the cause alone.
+    #[doc(hidden)]
+    pub fn with_origin(&self, text: &str) -> Result<Self, String> {
+        let (url, origin_kind) = origin::parse(text)?;
+        Ok(Self { origin: Some(url), origin_kind, ..self.clone() })
     }
 
     /// Whether the user has asked for deltas at this decoded path.

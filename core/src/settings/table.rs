@@ -63,8 +63,13 @@ impl Setting {
 
     pub(super) fn apply(&self, settings: &mut Settings, value: &str) -> Result<(), SettingError> {
         let value = value.trim();
-        (self.parse)(settings, value)
+        self.parse_into(settings, value)
             .map_err(|cause| Self::refusal(self.name, value, &cause, self.example))
+    }
+
+    /// Sets it from trimmed text. An error is the cause alone.
+    pub fn parse_into(&self, settings: &mut Settings, text: &str) -> Result<(), String> {
+        (self.parse)(settings, text)
     }
 
     /// The error for a bad value of any flag.

@@ -114,7 +114,7 @@ pub(super) fn networks(text: &str) -> Result<Vec<IpNet>, String> {
 }
 
 /// Hides the user name and password of a URL, for messages.
-pub(super) fn without_credentials(text: &str) -> String {
+pub fn without_credentials(text: &str) -> String {
     match (text.split_once("://"), text.rsplit_once('@')) {
         (Some((scheme, _)), Some((_, rest))) => format!("{scheme}://***@{rest}"),
         (None, Some((user, rest))) if user.contains(':') => format!("***@{rest}"),

@@ -17,3 +17,4 @@ pub(crate) mod unicode;
 pub(crate) mod versions;
 
 pub use self::file_uri::file_uri;
+pub use self::text::decode_text;

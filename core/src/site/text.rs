@@ -24,6 +24,11 @@ impl TextError {
     }
 }
 
+/// Decodes a hand-written file of at most 1 MiB. An error has its line and its cause.
+pub fn decode_text(bytes: &[u8]) -> Result<String, (usize, String)> {
+    decode(bytes).map_err(|error| (error.line(), error.to_string()))
+}
+
 /// Decodes UTF-8 or UTF-16 to text whose only white space is the space and the line feed.
 pub(super) fn decode(bytes: &[u8]) -> Result<String, TextError> {
     if bytes.len() as u64 > MAX_FILE_SIZE {

@@ -68,6 +68,8 @@ fn no_path_is_checked_while_the_source_counts_no_change() {
     assert_eq!([looks(), looks()], [4, 2].map(|count| (count, b"ac".to_vec())));
     folder.site.recheck();
     assert_eq!(looks().0, 4);
+    folder.host.advance(60 * SECOND);
+    assert_eq!([looks().0, looks().0], [4, 2]);
     folder.disk.counts_changes.store(false, SeqCst);
     assert_eq!([looks().0, looks().0], [4, 4]);
 }
@@ -219,7 +221,8 @@ fn the_last_good_rules_stay_in_force() {
     folder.write("_headers", "/*\n  not a header\n").host.advance(SECOND);
     assert_eq!(folder.get("/a.js", &[]).header("x-rule"), "good");
     let (site, host, files) = folder.parts();
-    let checked = folder.host.start(async move { site.check_rules(None, &host, &files).await });
+    let checked =
+        folder.host.start(async move { site.check_rules(None, false, &host, &files).await });
     assert!(checked.done().unwrap_err().to_string().starts_with("_headers:2:"));
 }
 

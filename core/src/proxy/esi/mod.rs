@@ -51,7 +51,7 @@ pub(super) async fn respond(
 ) -> Response<Body> {
     let response = serve::respond(&proxied, request, body).await;
     let response = assemble(&proxied, request, peer, response).await.unwrap_or_else(|fault| {
-        let response = errors::for_fault(&fault, &request.method, request.uri.path());
+        let response = errors::for_fault(&fault, request);
         let status = CacheStatus::from(Forward::Miss);
         if proxied.proxy.stores { status.mark(response) } else { response }
     });
