@@ -37,6 +37,8 @@ mod spill;
 
 // The program.
 #[cfg(feature = "cli")]
+mod acme;
+#[cfg(feature = "cli")]
 mod app;
 #[cfg(feature = "cli")]
 #[doc(hidden)]

@@ -9,6 +9,7 @@ use http::{Request, Response};
 
 use crate::server::App;
 use crate::telemetry::metrics::{self, Metrics};
+use crate::tls::Certificates;
 
 pub(super) struct AdminApp {
     admin: Arc<Admin>,
@@ -17,8 +18,13 @@ pub(super) struct AdminApp {
 }
 
 impl AdminApp {
-    pub(super) fn new(admin: Arc<Admin>, engine: Engine, host: Arc<dyn Host>) -> Self {
-        Self { metrics: Metrics::new(engine, Arc::clone(&admin)), admin, host }
+    pub(super) fn new(
+        admin: Arc<Admin>,
+        engine: Engine,
+        certificates: Arc<Certificates>,
+        host: Arc<dyn Host>,
+    ) -> Self {
+        Self { metrics: Metrics::new(engine, Arc::clone(&admin), certificates), admin, host }
     }
 }
 

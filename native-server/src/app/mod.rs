@@ -1,40 +1,42 @@
 //! Joins the other modules into a running server: start, serve, reload, stop.
 //!
-//! [`run`] takes a [`Config`]. It starts the logs, loads the certificate and binds the listeners.
-//! [`prepare`] then opens the store and builds the [`App`] that answers requests: a [`SiteApp`] for
-//! a folder or a [`ProxyApp`] for an origin. The public listener serves that, and the admin
-//! listener an [`AdminApp`], until a signal comes and the connections have drained.
+//! [`run`] takes a [`Config`]. It starts the logs, opens the [`Listeners`] and the store, and has
+//! [`Sites`] make a `Source` for each route and find the `certificates`. The public listeners serve
+//! the [`Apps`] of `routing`, and the admin listener an [`AdminApp`], until a signal comes and the
+//! connections have drained. A [`reload`] has `Sites` do its part again. [`check()`] goes through the
+//! same steps without serving.
 
 mod admin;
 mod allocator;
+mod certificates;
+mod check;
+mod listeners;
 mod preload;
+mod reload;
+mod routing;
 mod signals;
+mod sites;
 mod sources;
 
-use std::hash::{BuildHasher, RandomState};
-use std::net::SocketAddr;
-use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
 use hotpress_core::__private::Admin;
-use hotpress_core::{Engine, Host, Proxy, Site};
+use hotpress_core::{Engine, Host};
 use indicatif::HumanBytes;
-use tokio::signal::unix::Signal;
 use tokio::sync::watch;
-use tokio_rustls::TlsAcceptor;
 
 use self::admin::AdminApp;
 pub(crate) use self::allocator::return_large_blocks;
-use self::preload::preload;
-use self::sources::{ProxyApp, SiteApp};
-use crate::config::{Config, Source, flags};
-use crate::disk::Disk;
+pub(crate) use self::check::check;
+use self::listeners::Listeners;
+use self::reload::Apps;
+use self::sites::Sites;
+use crate::config::{Config, RouteConfig, Source};
 use crate::host::TokioHost;
-use crate::server::{self, App, Limits, Listener, Server, Shutdown, Workers};
+use crate::server::{self, App, BoundSocket, Limits, Listener, Server, Shutdown, Workers};
 use crate::store::PurgeChannel;
-use crate::telemetry::{Observed, logs};
-use crate::tls::Certificate;
+use crate::telemetry::logs;
 use crate::upstream;
 
 /// How long responses under way may take to finish after a signal to stop.
@@ -42,57 +44,67 @@ const GRACE: Duration = Duration::from_secs(10);
 const MAX_ADMIN_CONNECTIONS: usize = 64;
 
 pub(crate) fn run(config: Config) -> Result<(), String> {
-    let _flushed_on_drop = logs::start(config.log_level, config.access_log);
-    for warning in config.settings.warnings() {
+    let passed = server::passed_sockets()?;
+    let _flushed_on_drop = logs::start(config.server.log_level, config.server.access_log);
+    for warning in config.server.settings.warnings() {
         tracing::warn!("{warning}");
     }
-    server::raise_descriptor_limit(config.limits.connections);
+    server::raise_descriptor_limit(config.server.limits.connections);
     let runtime = server::runtime().map_err(|error| format!("cannot start: {error}"))?;
-    let outcome = runtime.block_on(serve(config));
+    let outcome = runtime.block_on(serve(config, passed));
     // Dropping the runtime instead would wait for any file operation that hangs.
     runtime.shutdown_background();
     outcome
 }
 
-async fn serve(config: Config) -> Result<(), String> {
+async fn serve(config: Config, passed: Vec<(String, BoundSocket)>) -> Result<(), String> {
     let failed = |error| format!("cannot start: {error}");
     let (mut stop, hangups) = signals::listen().map_err(failed)?;
-    let certificate = config.tls.clone().map(Certificate::load).transpose()?;
-    let tls = certificate.clone().map(Certificate::acceptor).transpose()?;
     // Bound before a long preload, so that a port in use is reported at once.
-    let public = Listener::bind(config.listen, flags::LISTEN.name)?;
-    let admin = config.admin.map(|admin| Listener::bind(admin, flags::ADMIN.name)).transpose()?;
-    let workers = Workers::start(config.threads).map_err(failed)?;
+    let listeners = Listeners::open(&config, passed)?;
+    let workers = Workers::start(config.server.threads).map_err(failed)?;
 
-    let engine = Engine::new(&config.settings);
-    let pages = Admin::new(&engine, config.admin_token.as_ref());
-    let Prepared { mut app, host, purge_channel } = tokio::select! {
-        prepared = prepare(&config, &engine, public.address()) => prepared?,
+    let engine = Engine::new(&config.server.settings);
+    let prepare = async {
+        let (host, purge_channel) = open_host(&config, &engine).await?;
+        let mut sites = Sites::new(&engine, &host, listeners.addresses(&config));
+        let apps = sites.apply(&config, &config.server).await?;
+        Ok::<_, String>((host, purge_channel, sites, apps))
+    };
+    let (host, purge_channel, sites, apps) = tokio::select! {
+        prepared = prepare => prepared?,
         () = stop.next() => return Ok(()),
     };
-
-    let admin = admin.map(|listener| (listener, Arc::new(announcing(pages, purge_channel))));
-    if admin.is_some() || config.access_log.is_some() {
-        let admin = admin.as_ref().map(|(_, pages)| Arc::clone(pages));
-        app = Arc::new(Observed { app, admin, log: config.access_log });
-    }
-    let (replace_app, app) = watch::channel(app);
-    tokio::spawn(reload(hangups, replace_app, certificate));
+    let pages = Admin::new(&engine, config.server.admin_token.as_ref());
+    let pages = Arc::new(announcing(pages, purge_channel));
+    let counted_in = listeners.admin.is_some().then(|| Arc::clone(&pages));
+    let apps = Apps::new(apps, counted_in, config.server.access_log);
+    let tls = config.is_secure().then(|| Arc::clone(&sites.certificates).acceptor()).transpose()?;
     summarise(&config, &engine);
 
     let shutdown = Shutdown::new();
-    let open = |name, listener: Listener, app, tls: Option<TlsAcceptor>, limits, workers| {
-        let scheme = if tls.is_some() { "https" } else { "http" };
-        tracing::info!("{name} on {scheme}://{}", listener.address());
-        tokio::spawn(listener.serve(Server::new(app, tls, limits), workers, shutdown.watch()));
+    let open = |doing, listeners: Vec<Listener>, server: Server, workers: &Workers| {
+        let (scheme, server) =
+            (if server.is_secure() { "https" } else { "http" }, Arc::new(server));
+        for listener in listeners {
+            tracing::info!("{doing} on {scheme}://{}", listener.name());
+            tokio::spawn(listener.serve(Arc::clone(&server), workers.clone(), shutdown.watch()));
+        }
     };
-    if let Some((listener, pages)) = admin {
-        // The admin listener runs on this thread, so that it answers however busy the workers are.
-        let limits = Limits { connections: MAX_ADMIN_CONNECTIONS, ..config.limits };
-        let app: Arc<dyn App> = Arc::new(AdminApp::new(pages, engine, host));
-        open("admin", listener, watch::channel(app).1, None, limits, Workers::current());
-    }
-    open("listening", public, app, tls, config.limits, workers);
+    // The admin listener runs on this thread, so that it answers however busy the workers are.
+    let admin = AdminApp::new(pages, engine, Arc::clone(&sites.certificates), host);
+    let (_, admin) = watch::channel::<Arc<dyn App>>(Arc::new(admin));
+    let limits = Limits { connections: MAX_ADMIN_CONNECTIONS, ..config.server.limits };
+    open(
+        "admin",
+        Vec::from_iter(listeners.admin),
+        Server::new(admin, None, limits),
+        &Workers::current(),
+    );
+    let main = Server::new(apps.main(), tls, config.server.limits);
+    open("redirecting", listeners.http, main.plain_beside(apps.http()), &workers);
+    open("listening", listeners.main, main, &workers);
+    tokio::spawn(reload::at_each(hangups, config, sites, apps));
 
     stop.next().await;
     tracing::info!("stopping; signal again to stop at once");
@@ -104,6 +116,25 @@ async fn serve(config: Config) -> Result<(), String> {
     Ok(())
 }
 
+/// The host with its store, and the channel for purges if that store has one.
+async fn open_host(
+    config: &Config,
+    engine: &Engine,
+) -> Result<(Arc<dyn Host>, Option<PurgeChannel>), String> {
+    let (mut host, mut purge_channel) = (TokioHost::new(config.server.threads), None);
+    // Sending without a copy is of no use under TLS, which must read each byte to encrypt it.
+    #[cfg(target_os = "linux")]
+    if !config.is_secure() {
+        host.copy_for_sending = Some(server::seal);
+    }
+    if let Some(location) = &config.server.store {
+        let store;
+        (store, purge_channel) = location.open(engine).await?;
+        host.store = Some(store);
+    }
+    Ok((Arc::new(host), purge_channel))
+}
+
 /// Makes the admin pages pass each purge on to the other replicas, if there is a channel to them.
 fn announcing(admin: Admin, purge_channel: Option<PurgeChannel>) -> Admin {
     let Some(purge_channel) = purge_channel else { return admin };
@@ -113,100 +144,24 @@ fn announcing(admin: Admin, purge_channel: Option<PurgeChannel>) -> Admin {
     })
 }
 
-/// Logs the start-up line.
+/// Logs the start-up line, and one for each route if there are several.
 fn summarise(config: &Config, engine: &Engine) {
-    let source = match &config.source {
+    let source = |route: &RouteConfig| match &route.source {
         Source::Folder { folder, .. } => format!("{folder:?}"),
-        Source::Origin { .. } => upstream::describe(&config.settings),
+        Source::Origin { .. } => upstream::describe(&route.settings),
     };
+    let routes: Vec<_> = config.routes().collect();
+    let served =
+        if let [route] = routes[..] { source(route) } else { format!("{} routes", routes.len()) };
     let (version, cache) =
         (env!("CARGO_PKG_VERSION"), HumanBytes(engine.stats().cache_budget_bytes));
-    let store =
-        config.store.as_ref().map(|store| format!(", store: {store:?}")).unwrap_or_default();
-    tracing::info!(
-        "hotpress {version} serves {source}; cache: {cache}, threads: {}{store}",
-        config.threads
-    );
-}
-
-struct Prepared {
-    app: Arc<dyn App>,
-    host: Arc<dyn Host>,
-    purge_channel: Option<PurgeChannel>,
-}
-
-async fn prepare(
-    config: &Config,
-    engine: &Engine,
-    listener: SocketAddr,
-) -> Result<Prepared, String> {
-    let (mut host, mut purge_channel) = (TokioHost::new(config.threads), None);
-    // Sending without a copy is of no use under TLS, which must read each byte to encrypt it.
-    #[cfg(target_os = "linux")]
-    if config.tls.is_none() {
-        host.copy_for_sending = Some(server::seal);
-    }
-    if let Some(location) = &config.store {
-        let mut served: Vec<_> =
-            config.settings.mounts().map(|(_, path)| Path::new(path)).collect();
-        if let Source::Folder { folder, .. } = &config.source {
-            served.push(folder);
-        }
-        let store;
-        (store, purge_channel) = location.open(engine, &served).await?;
-        host.store = Some(store);
-    }
-    let host: Arc<dyn Host> = Arc::new(host);
-    Ok(Prepared {
-        app: build_app(config, engine, Arc::clone(&host), listener).await?,
-        host,
-        purge_channel,
-    })
-}
-
-async fn build_app(
-    config: &Config,
-    engine: &Engine,
-    host: Arc<dyn Host>,
-    listener: SocketAddr,
-) -> Result<Arc<dyn App>, String> {
-    let settings = &config.settings;
-    match &config.source {
-        Source::Folder { folder, preload: wants_preload } => {
-            let app = SiteApp {
-                site: Site::new(engine, settings),
-                host,
-                files: Arc::new(Disk::watched(folder.clone())),
-                folder: folder.clone(),
-                settings: settings.clone(),
-            };
-            app.check().await?;
-            if *wants_preload {
-                preload(&app).await?;
-            }
-            Ok(Arc::new(app))
-        }
-        Source::Origin { origin_ca } => {
-            let origin =
-                Arc::new(upstream::from_settings(settings, origin_ca.as_deref(), listener)?);
-            let instance = RandomState::new().hash_one(listener);
-            let proxy = Proxy::new(engine, settings).with_instance_id(instance);
-            Ok(Arc::new(ProxyApp { proxy, host, origin }))
-        }
-    }
-}
-
-/// At each SIGHUP, has the app check its files again and reads the certificate anew.
-async fn reload(
-    mut hangups: Signal,
-    app: watch::Sender<Arc<dyn App>>,
-    certificate: Option<Arc<Certificate>>,
-) {
-    while hangups.recv().await.is_some() {
-        app.borrow().reload();
-        match certificate.as_deref().map_or(Ok(()), Certificate::reload) {
-            Ok(()) => tracing::info!("reloaded"),
-            Err(error) => tracing::error!("{error}; keeping the old certificate"),
+    let (threads, store) = (config.server.threads, config.server.store.as_ref());
+    let store = store.map(|store| format!(", store: {store:?}")).unwrap_or_default();
+    tracing::info!("hotpress {version} serves {served}; cache: {cache}, threads: {threads}{store}");
+    for site in config.sites.iter().filter(|_| routes.len() > 1) {
+        let name = site.names.first().map_or("", Arc::as_ref);
+        for route in &site.routes {
+            tracing::info!("{name}{} is {}", route.path.as_str(), source(route));
         }
     }
 }

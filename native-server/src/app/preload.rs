@@ -1,8 +1,11 @@
 //! Fills the cache from the folder before serving starts.
 
 use std::path::Path;
+use std::sync::Arc;
 
-use super::sources::SiteApp;
+use hotpress_core::Host;
+
+use super::sources::FolderSource;
 use crate::disk::walk;
 use crate::telemetry::progress;
 
@@ -10,11 +13,12 @@ use crate::telemetry::progress;
 const MAX_FILES: usize = 100_000;
 
 /// Loads files until all are in or the budget is full: one at a time, so that none evicts another.
-pub(super) async fn preload(app: &SiteApp) -> Result<(), String> {
+pub(super) async fn preload(app: &FolderSource, host: &Arc<dyn Host>) -> Result<(), String> {
     let names = app.host_names()?;
     let files: Vec<_> = (names.iter().map(Option::as_deref))
         .flat_map(|name| {
-            let own = url_paths("", &app.folder.join(name.unwrap_or_default()));
+            let root = app.is_at_root.then(|| app.folder.join(name.unwrap_or_default()));
+            let own = root.into_iter().flat_map(|root| url_paths("", &root));
             let mounts = app.settings.mounts();
             let mounted = mounts.flat_map(|(route, target)| url_paths(route, Path::new(target)));
             own.chain(mounted).map(move |path| (name, path))
@@ -24,7 +28,7 @@ pub(super) async fn preload(app: &SiteApp) -> Result<(), String> {
 
     let bar = progress::bar("preloading {wide_bar} {pos}/{len}", files.len() as u64);
     for (name, path) in &files {
-        if app.site.preload(*name, path, &app.host, &app.files).await.is_break() {
+        if app.site.preload(*name, path, host, &app.files).await.is_break() {
             break;
         }
         bar.inc(1);

@@ -1,27 +1,98 @@
-//! A site and a proxy, as apps for the server: each hands requests to the core.
+//! What a route leads to: a folder or an origin, each with the core's type for it.
 
+use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
-use futures_util::future::BoxFuture;
-use hotpress_core::{Body, Files, Host, Origin, Peer, Proxy, Settings, Site};
+use hotpress_core::{Body, Engine, Files, Host, Origin, Peer, Proxy, Settings, Site};
 use http::request::Parts;
 use http::{Request, Response};
 
-use crate::disk::walk;
-use crate::server::App;
+use crate::config::{self, RouteConfig, SiteConfig};
+use crate::disk::{Disk, walk};
+use crate::server::ListenAddress;
+use crate::upstream::{self, Upstream};
 
-pub(super) struct SiteApp {
+pub(super) enum Source {
+    Folder(Box<FolderSource>),
+    Origin(Proxy, Arc<dyn Origin>, Upstream),
+}
+
+pub(super) struct FolderSource {
     pub(super) site: Site,
-    pub(super) host: Arc<dyn Host>,
     pub(super) files: Arc<dyn Files>,
     pub(super) folder: PathBuf,
     pub(super) settings: Settings,
+    /// If not, the folder is served as one of the mounts in `settings`.
+    pub(super) is_at_root: bool,
+    pub(super) wants_preload: bool,
 }
 
-impl SiteApp {
+impl Source {
+    /// Refuses an origin that is one of the server's own `listeners`.
+    pub(super) fn new(
+        engine: &Engine,
+        site: &SiteConfig,
+        RouteConfig { path, source, settings, .. }: &RouteConfig,
+        listeners: &[ListenAddress],
+    ) -> Result<Self, String> {
+        static INSTANCE: LazyLock<u64> = LazyLock::new(|| RandomState::new().hash_one(()));
+        Ok(match source {
+            config::Source::Folder { folder, preload } => Self::Folder(Box::new(FolderSource {
+                site: Site::with_identity(engine, settings, site.identity.clone()),
+                files: Arc::new(Disk::watched(folder.clone())),
+                folder: folder.clone(),
+                settings: settings.clone(),
+                is_at_root: path.is_root(),
+                wants_preload: *preload,
+            })),
+            config::Source::Origin { origin_ca } => {
+                let upstream = upstream::from_settings(settings, origin_ca.as_deref(), listeners)?;
+                let proxy = Proxy::new(engine, settings).with_instance_id(*INSTANCE);
+                Self::Origin(proxy, Arc::new(upstream.clone()), upstream)
+            }
+        })
+    }
+
+    pub(super) fn hit(
+        &self,
+        request: &Parts,
+        peer: Peer,
+        host: &Arc<dyn Host>,
+    ) -> Option<Response<Body>> {
+        match self {
+            Self::Folder(folder) => folder.site.hit(request, host),
+            Self::Origin(proxy, ..) => proxy.hit(request, peer, host),
+        }
+    }
+
+    pub(super) async fn respond(
+        &self,
+        request: Request<Body>,
+        peer: Peer,
+        host: &Arc<dyn Host>,
+    ) -> Response<Body> {
+        match self {
+            Self::Folder(folder) => {
+                let (request, _) = request.into_parts();
+                folder.site.respond(&request, host, &folder.files).await
+            }
+            Self::Origin(proxy, origin, _) => proxy.respond(request, peer, host, origin).await,
+        }
+    }
+
+    /// The number that its entries are cached under.
+    pub(super) fn serial(&self) -> u64 {
+        match self {
+            Self::Folder(folder) => folder.site.serial(),
+            Self::Origin(proxy, ..) => proxy.serial(),
+        }
+    }
+}
+
+impl FolderSource {
     /// Fails if the folder or a mount is missing, or if a rule file has a mistake.
-    pub(super) async fn check(&self) -> Result<(), String> {
+    pub(super) async fn check(&self, strictly: bool, host: &Arc<dyn Host>) -> Result<(), String> {
         walk::require_folder(&self.folder, "serve")?;
         for (_, target) in self.settings.mounts() {
             std::fs::metadata(target)
@@ -29,7 +100,7 @@ impl SiteApp {
         }
         for name in self.host_names()? {
             self.site
-                .check_rules(name.as_deref(), &self.host, &self.files)
+                .check_rules(name.as_deref(), strictly, host, &self.files)
                 .await
                 .map_err(|error| error.to_string())?;
         }
@@ -51,48 +122,5 @@ impl SiteApp {
             .collect();
         names.sort();
         Ok(names)
-    }
-}
-
-impl App for SiteApp {
-    fn hit(&self, request: &Parts, _: Peer) -> Option<Response<Body>> {
-        self.site.hit(request, &self.host)
-    }
-
-    fn respond(
-        self: Arc<Self>,
-        request: Request<Body>,
-        _: Peer,
-    ) -> BoxFuture<'static, Response<Body>> {
-        let (request, _) = request.into_parts();
-        Box::pin(async move { self.site.respond(&request, &self.host, &self.files).await })
-    }
-
-    fn reload(&self) {
-        self.site.recheck();
-    }
-}
-
-pub(super) struct ProxyApp {
-    pub(super) proxy: Proxy,
-    pub(super) host: Arc<dyn Host>,
-    pub(super) origin: Arc<dyn Origin>,
-}
-
-impl App for ProxyApp {
-    fn hit(&self, request: &Parts, peer: Peer) -> Option<Response<Body>> {
-        self.proxy.hit(request, peer, &self.host)
-    }
-
-    fn respond(
-        self: Arc<Self>,
-        request: Request<Body>,
-        peer: Peer,
-    ) -> BoxFuture<'static, Response<Body>> {
-        Box::pin(async move { self.proxy.respond(request, peer, &self.host, &self.origin).await })
-    }
-
-    fn waits_on_others(&self) -> bool {
-        true
     }
 }

@@ -4,18 +4,28 @@ use std::path::PathBuf;
 
 use clap::{Arg, ArgAction, ArgGroup, Command, value_parser};
 use clap_complete::Shell;
-use hotpress_core::__private::{Scope, Setting, ValueKind};
+use hotpress_core::__private::ValueKind;
 
 use crate::config::flags::{self, Flag};
 
 const SERVE_EXAMPLES: &str = "Examples:
   hotpress serve dist --spa --immutable '/assets/*'
+  hotpress serve dist --spa --proxy /api=3000 --domain example.com
   hotpress serve /srv/www --listen :443 --tls-cert fullchain.pem --tls-key privkey.pem";
 
 const PROXY_EXAMPLES: &str = "Examples:
   hotpress proxy 3000
   hotpress proxy unix:/run/app.sock
   hotpress proxy https://app.example --cache-size 256MiB --default-ttl 10s";
+
+const RUN_EXAMPLE: &str = r#"Example of a file:
+  [[site]]
+  domain = "example.com"
+  serve = "dist"
+
+  [[site.route]]
+  path = "/api"
+  proxy = "3000""#;
 
 const PURGE_EXAMPLES: &str = "Examples:
   hotpress purge /index.html /feed.xml --admin 127.0.0.1:9090
@@ -29,32 +39,44 @@ pub(super) fn command() -> Command {
         .subcommand_required(true)
         .arg_required_else_help(true)
         .args_override_self(true)
-        .subcommands([serve(), proxy()].map(with_common_flags))
+        .subcommands([serve(), proxy(), run(), check()].map(with_server_flags))
         .subcommands([precompress(), purge(), completions()])
 }
 
-fn folder() -> Arg {
-    Arg::new("folder").value_name("DIR").value_parser(value_parser!(PathBuf))
+fn path(placeholder: &'static str) -> Arg {
+    Arg::new("path").value_name(placeholder).value_parser(value_parser!(PathBuf))
 }
 
 fn serve() -> Command {
-    Command::new("serve")
+    let command = Command::new("serve")
         .about("Serve the files in a folder")
         .after_help(SERVE_EXAMPLES)
-        .arg(folder().help("The folder to serve [default: .]"))
-        .next_help_heading("Site")
-        .args(shared(Scope::Site).chain([flags::PRELOAD]).map(argument))
+        .arg(path("DIR").help("The folder to serve [default: .]"));
+    with_site_flags(with_folder_flags(command))
 }
 
 fn proxy() -> Command {
-    let (origin, others): (Vec<_>, Vec<_>) =
-        shared(Scope::Proxy).partition(|flag| flag.name == "origin");
-    Command::new("proxy")
+    let command = Command::new("proxy")
         .about("Cache and compress another server")
         .after_help(PROXY_EXAMPLES)
-        .args(origin.iter().map(positional))
-        .next_help_heading("Origin")
-        .args(others.into_iter().chain([flags::ORIGIN_CA]).map(argument))
+        .arg(positional(&flags::ORIGIN));
+    with_site_flags(command)
+}
+
+fn run() -> Command {
+    Command::new("run").about("Serve the sites that a file describes").after_help(RUN_EXAMPLE).arg(
+        path("FILE").help("The configuration, which SIGHUP reads again [default: hotpress.toml]"),
+    )
+}
+
+fn check() -> Command {
+    let command = Command::new("check")
+        .about("Check a file or a folder as a start would, but strictly and without listening")
+        .after_help("Examples:\n  hotpress check\n  hotpress check dist --rules netlify")
+        .arg(
+            path("FILE|DIR").help("A configuration, or a folder to serve [default: hotpress.toml]"),
+        );
+    with_site_flags(with_folder_flags(command))
 }
 
 fn precompress() -> Command {
@@ -63,7 +85,7 @@ fn precompress() -> Command {
     Command::new("precompress")
         .about("Write best-level .br and .gz files beside those in a folder")
         .after_help("Example:\n  hotpress precompress dist")
-        .arg(folder().required(true).help("The folder of the site"))
+        .arg(path("DIR").required(true).help("The folder of the site"))
         .args([threads, flags::MAX_SOURCE_SIZE].map(argument))
 }
 
@@ -106,24 +128,33 @@ fn completions() -> Command {
         )
 }
 
-fn with_common_flags(command: Command) -> Command {
-    use flags::{
-        ACCESS_LOG, ADMIN, ADMIN_TOKEN, DEV, HEADER_TIMEOUT, IDLE_TIMEOUT, LISTEN, LOG_LEVEL,
-        MAX_CONNECTIONS, SEND_TIMEOUT, STORE, STORE_SIZE, THREADS, TLS_CERT, TLS_KEY,
-    };
-    command
-        .next_help_heading("Cache")
-        .args(shared(Scope::Engine).chain([STORE, STORE_SIZE]).map(argument))
-        .next_help_heading("Server")
-        .args([LISTEN, THREADS, TLS_CERT, TLS_KEY].map(argument))
-        .next_help_heading("Operating")
-        .args([ADMIN, ADMIN_TOKEN, ACCESS_LOG, LOG_LEVEL, DEV].map(argument))
-        .next_help_heading("Limits")
-        .args([MAX_CONNECTIONS, HEADER_TIMEOUT, IDLE_TIMEOUT, SEND_TIMEOUT].map(argument))
+fn with_folder_flags(command: Command) -> Command {
+    command.next_help_heading("Site").args(flags::for_folder_alone().map(argument))
 }
 
-fn shared(scope: Scope) -> impl Iterator<Item = Flag> {
-    Setting::all().iter().filter(move |setting| setting.scope == scope).map(Flag::from)
+/// The flags that describe one site, whatever is at its root.
+fn with_site_flags(command: Command) -> Command {
+    command
+        .next_help_heading("Origin")
+        .args([flags::PROXY].into_iter().chain(flags::for_origin_alone()).map(argument))
+        .next_help_heading("HTTPS")
+        .args([flags::DOMAIN, flags::TLS_CERT, flags::TLS_KEY].map(argument))
+        .next_help_heading("Cache")
+        .args(flags::deltas().map(argument))
+}
+
+fn with_server_flags(command: Command) -> Command {
+    command
+        .next_help_heading("HTTPS")
+        .args(flags::FOR_ACME.map(argument))
+        .next_help_heading("Cache")
+        .args(flags::for_cache().map(argument))
+        .next_help_heading("Server")
+        .args(flags::FOR_LISTENING.map(argument))
+        .next_help_heading("Operating")
+        .args(flags::FOR_OPERATING.map(argument))
+        .next_help_heading("Limits")
+        .args(flags::LIMITS.map(argument))
 }
 
 /// clap leaves values as text, so that a flag and its variable go through the same parser.

@@ -5,6 +5,8 @@ use std::path::Path;
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 use hotpress_core::Settings;
 
+use crate::config::{Input, flags};
+
 /// Adds a tip to an error about an unknown command or flag. `typed` is the whole command line.
 pub(super) fn with_tip(mut error: clap::Error, typed: &[String]) -> clap::Error {
     let word = |kind| error.get(kind).map(ToString::to_string).unwrap_or_default();
@@ -45,8 +47,30 @@ pub(super) fn check_origin(origin: &str) -> Result<(), String> {
     Ok(())
 }
 
+/// Refuses a flag about origins where there is none. `typed` are the flags without the variables.
+pub(super) fn check_origin_flags(typed: &Input, all: &Input) -> Result<(), String> {
+    match flags::for_origin_alone().find(|flag| typed.has(flag) && !all.has(&flags::PROXY)) {
+        Some(flag) => Err(format!(
+            "--{} goes after hotpress proxy, or with a route such as --proxy /api=3000",
+            flag.name
+        )),
+        None => Ok(()),
+    }
+}
+
+/// Refuses a flag about one site where a file describes the sites.
+pub(super) fn check_file_flags(typed: &Input) -> Result<(), String> {
+    let is_for_server = |name| flags::for_server().any(|flag| flag.name == name);
+    match flags::all().find(|flag| typed.has(flag) && !is_for_server(flag.name)) {
+        Some(flag) => Err(format!("--{} goes with a folder; for a file, set it there", flag.name)),
+        None => Ok(()),
+    }
+}
+
 fn command_for(word: &str) -> Option<String> {
-    if Path::new(word).is_dir() {
+    if word.ends_with(".toml") {
+        Some(format!("to serve what that file describes, run: hotpress run {}", quoted(word)))
+    } else if Path::new(word).is_dir() {
         Some(serve_tip(word))
     } else {
         is_origin(word).then(|| proxy_tip(word))
@@ -78,6 +102,7 @@ fn flag_for(flag: &str, typed: &[String]) -> Option<String> {
 fn command_with(flag: &str) -> Option<String> {
     let program = super::command();
     let names: Vec<_> = (program.get_subcommands())
+        .filter(|command| command.get_name() != "check")
         .filter(|command| command.get_arguments().any(|known| known.get_long() == Some(flag)))
         .map(|command| format!("hotpress {}", command.get_name()))
         .collect();

@@ -2,8 +2,8 @@
 //! parts, and is not an API.
 //!
 //! [`main`] has clap match the arguments against `command`, and `mistakes` adds a tip to a refusal.
-//! `Invocation::read` then checks every value, and only after that does anything run. `serve` and
-//! `proxy` become a `Config` for the `app` module; the other subcommands run here.
+//! `Invocation::read` then checks every value, and only after that does anything run. `serve`, `proxy`,
+//! `run` and `check` become a `Config` for the `app` module; the other subcommands run here.
 
 mod command;
 mod mistakes;
@@ -23,10 +23,11 @@ use self::command::command;
 use self::precompress::Precompress;
 use self::purge::Purges;
 use crate::app;
-use crate::config::{Config, Input};
+use crate::config::{Config, ConfigFile, Input};
 
 /// The status for a bad command line, as clap gives it.
 const USAGE: u8 = 2;
+const USUAL_FILE: &str = "hotpress.toml";
 
 /// Runs the program.
 pub fn main() -> ExitCode {
@@ -42,6 +43,7 @@ pub fn main() -> ExitCode {
     };
     let outcome = match invocation {
         Invocation::Run(config) => app::run(*config),
+        Invocation::Check(config) => app::check(&config),
         Invocation::Precompress(precompress) => precompress.run(),
         Invocation::Purge(purges) => purges.run(),
         Invocation::Completions(shell) => print_completions(shell),
@@ -56,6 +58,7 @@ pub fn main() -> ExitCode {
 #[derive(Debug)]
 enum Invocation {
     Run(Box<Config>),
+    Check(Box<Config>),
     Precompress(Precompress),
     Purge(Purges),
     Completions(Shell),
@@ -67,14 +70,27 @@ impl Invocation {
         variables: &dyn Fn(&str) -> Option<String>,
     ) -> Result<Self, String> {
         let (name, matches) = matches.subcommand().ok_or("a command is missing")?;
-        let flags = |name: &str| matches.get_many(name).into_iter().flatten().cloned().collect();
-        let input = &Input { flags: &flags, variables };
+        let flags = Input::from_flags(|name| {
+            matches.try_get_many(name).ok().flatten().into_iter().flatten().cloned().collect()
+        });
+        let variables = Input::from_variables(variables);
+        let input = &flags.over(&variables);
+        let path = |default: &str| {
+            matches.get_one("path").cloned().unwrap_or_else(|| PathBuf::from(default))
+        };
+        let folder = |folder: PathBuf| {
+            mistakes::check_folder(&folder)?;
+            mistakes::check_origin_flags(&flags, input)?;
+            Config::serve(folder, input).map(Box::new)
+        };
+        let file = |file| ConfigFile::new(file, &flags, &variables).read().map(Box::new);
         Ok(match name {
-            "serve" => {
-                let folder: PathBuf =
-                    matches.get_one("folder").cloned().unwrap_or_else(|| ".".into());
-                mistakes::check_folder(&folder)?;
-                Self::Run(Config::serve(folder, input)?.into())
+            "serve" => Self::Run(folder(path("."))?),
+            "run" => Self::Run(file(path(USUAL_FILE))?),
+            "check" if path(USUAL_FILE).is_dir() => Self::Check(folder(path(USUAL_FILE))?),
+            "check" => {
+                mistakes::check_file_flags(&flags)?;
+                Self::Check(file(path(USUAL_FILE))?)
             }
             "proxy" => {
                 if let Some(origin) = matches.get_one::<String>("origin") {

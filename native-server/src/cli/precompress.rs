@@ -39,9 +39,9 @@ enum Outcome {
 }
 
 impl Precompress {
-    pub(super) fn read(matches: &ArgMatches, input: &Input<'_>) -> Result<Self, String> {
+    pub(super) fn read(matches: &ArgMatches, input: &Input) -> Result<Self, String> {
         Ok(Self {
-            folder: matches.get_one("folder").cloned().unwrap_or_default(),
+            folder: matches.get_one("path").cloned().unwrap_or_default(),
             threads: input.threads()?,
             max_file_size: input.value(&flags::MAX_SOURCE_SIZE, parse_size)?,
         })

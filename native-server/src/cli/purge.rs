@@ -11,7 +11,7 @@ use http::header::{AUTHORIZATION, HOST};
 use http::{Request, StatusCode, Uri};
 use http_body_util::{BodyExt, Limited};
 
-use crate::config::{Input, Token, flags};
+use crate::config::{Input, Token, flags, values};
 use crate::server;
 use crate::upstream::{Connector, Upstream};
 
@@ -28,7 +28,7 @@ pub(super) struct Purges {
 
 impl Purges {
     /// What to purge is never taken from a variable.
-    pub(super) fn read(matches: &ArgMatches, input: &Input<'_>) -> Result<Self, String> {
+    pub(super) fn read(matches: &ArgMatches, input: &Input) -> Result<Self, String> {
         let values = |name| matches.get_many::<String>(name).into_iter().flatten();
         let on_hosts = |purge| values("host").fold(purge, Purge::on_host);
         let at = |text: &str, purge: fn(String) -> Purge| {
@@ -46,7 +46,7 @@ impl Purges {
                 .map_err(|cause| format!("--after cannot be {text:?}: {cause}. For example: 30s"))
         })?;
         Ok(Self {
-            admin: input.value(&flags::ADMIN, flags::address)?,
+            admin: input.value(&flags::ADMIN, values::address)?,
             token: input.token()?,
             purges,
             after,

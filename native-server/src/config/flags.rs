@@ -1,14 +1,6 @@
-//! The flags of the native server alone, and the parsers of their values.
+//! The settings of the native server alone, and which settings of all apply to what.
 
-use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
-use std::num::NonZeroUsize;
-use std::path::PathBuf;
-
-use hotpress_core::__private::{Setting, ValueKind, parse_size};
-use tracing::Level;
-
-const MOST_THREADS: usize = 1024;
-const MOST_CONNECTIONS: usize = 10_000_000;
+use hotpress_core::__private::{Scope, Setting, ValueKind};
 
 /// A flag, which is also a `HOTPRESS_*` variable.
 pub(crate) struct Flag {
@@ -33,13 +25,69 @@ impl From<&Setting> for Flag {
     }
 }
 
+/// The core's settings of one scope, but for the origin and `deltas`, which have their own places.
+fn shared(scope: Scope) -> impl Iterator<Item = Flag> {
+    let is_wanted = move |setting: &&Setting| {
+        setting.scope == scope && !matches!(setting.name, "origin" | "deltas")
+    };
+    Setting::all().iter().filter(is_wanted).map(Flag::from)
+}
+
+pub(crate) fn deltas() -> impl Iterator<Item = Flag> {
+    Setting::all().iter().filter(|setting| setting.name == "deltas").map(Flag::from)
+}
+
+pub(crate) fn for_cache() -> impl Iterator<Item = Flag> {
+    shared(Scope::Engine).chain([STORE, STORE_SIZE])
+}
+
+pub(crate) const FOR_LISTENING: [Flag; 3] = [LISTEN, LISTEN_HTTP, THREADS];
+pub(crate) const FOR_ACME: [Flag; 4] = [ACME_EMAIL, ACME_DIRECTORY, ACME_CA, STATE_DIR];
+pub(crate) const FOR_OPERATING: [Flag; 5] = [ADMIN, ADMIN_TOKEN, ACCESS_LOG, LOG_LEVEL, DEV];
+pub(crate) const LIMITS: [Flag; 4] = [MAX_CONNECTIONS, HEADER_TIMEOUT, IDLE_TIMEOUT, SEND_TIMEOUT];
+
+/// The settings of the whole process.
+pub(crate) fn for_server() -> impl Iterator<Item = Flag> {
+    for_cache().chain(FOR_LISTENING).chain(FOR_ACME).chain(FOR_OPERATING).chain(LIMITS)
+}
+
+pub(crate) fn for_folder_alone() -> impl Iterator<Item = Flag> {
+    shared(Scope::Site).chain([PRELOAD])
+}
+
+pub(crate) fn for_origin_alone() -> impl Iterator<Item = Flag> {
+    shared(Scope::Proxy).chain([ORIGIN_CA])
+}
+
+pub(super) fn for_folder() -> impl Iterator<Item = Flag> {
+    for_folder_alone().chain(deltas())
+}
+
+pub(super) fn for_origin() -> impl Iterator<Item = Flag> {
+    for_origin_alone().chain(deltas())
+}
+
+/// Every setting that is a flag and a variable.
+pub(crate) fn all() -> impl Iterator<Item = Flag> {
+    let for_site = [ORIGIN, PROXY, DOMAIN, TLS_CERT, TLS_KEY];
+    for_server().chain(for_folder()).chain(for_origin_alone()).chain(for_site)
+}
+
 pub(crate) const LISTEN: Flag = Flag {
     name: "listen",
-    kind: ValueKind::Value,
+    kind: ValueKind::List,
     placeholder: "ADDR",
-    help: "Where to serve; :PORT means every IPv4 interface",
-    default: Some("127.0.0.1:8080"),
+    help: "Where to serve, or unix:PATH; :PORT means every IPv4 interface [default: 127.0.0.1:8080, or port 443 with --domain]",
+    default: None,
     example: "0.0.0.0:8080",
+};
+pub(crate) const LISTEN_HTTP: Flag = Flag {
+    name: "listen-http",
+    kind: ValueKind::List,
+    placeholder: "ADDR",
+    help: "Plain HTTP beside TLS, for challenges and redirects, or off [default: port 80 with --domain]",
+    default: None,
+    example: ":80",
 };
 pub(crate) const ADMIN: Flag = Flag {
     name: "admin",
@@ -178,44 +226,65 @@ pub(crate) const ORIGIN_CA: Flag = Flag {
     default: None,
     example: "ca.pem",
 };
+pub(crate) const ORIGIN: Flag = Flag {
+    name: "origin",
+    kind: ValueKind::Value,
+    placeholder: "ORIGIN",
+    help: "Your app's address (PORT, HOST:PORT or unix:PATH), or a site's URL",
+    default: None,
+    example: "localhost:3000",
+};
+pub(crate) const PROXY: Flag = Flag {
+    name: "proxy",
+    kind: ValueKind::List,
+    placeholder: "ROUTE=ORIGIN",
+    help: "Send a path, and all below it, to an origin",
+    default: None,
+    example: "/api=3000",
+};
+pub(crate) const DOMAIN: Flag = Flag {
+    name: "domain",
+    kind: ValueKind::List,
+    placeholder: "NAME",
+    help: "Serve this name over HTTPS, with a certificate that is got and renewed for you",
+    default: None,
+    example: "example.com",
+};
+pub(crate) const ACME_EMAIL: Flag = Flag {
+    name: "acme-email",
+    kind: ValueKind::Value,
+    placeholder: "ADDRESS",
+    help: "Where the certificate authority can reach you",
+    default: None,
+    example: "ops@example.com",
+};
+pub(crate) const ACME_DIRECTORY: Flag = Flag {
+    name: "acme-directory",
+    kind: ValueKind::Value,
+    placeholder: "URL",
+    help: "The certificate authority, whose terms --domain accepts",
+    default: Some("https://acme-v02.api.letsencrypt.org/directory"),
+    example: "https://acme-staging-v02.api.letsencrypt.org/directory",
+};
+pub(crate) const ACME_CA: Flag = Flag {
+    name: "acme-ca",
+    kind: ValueKind::Value,
+    placeholder: "FILE",
+    help: "PEM certificates to trust for the authority, beside the system's",
+    default: None,
+    example: "ca.pem",
+};
+pub(crate) const STATE_DIR: Flag = Flag {
+    name: "state-dir",
+    kind: ValueKind::Value,
+    placeholder: "DIR",
+    help: "Where the account, keys and certificates are kept [default: ~/.local/state/hotpress]",
+    default: None,
+    example: "/var/lib/hotpress",
+};
 
-/// Reads `HOST:PORT`, `:PORT` for every interface, or `PORT` for loopback.
-pub(crate) fn address(text: &str) -> Result<SocketAddr, String> {
-    if let Ok(port) = text.parse() {
-        return Ok((Ipv4Addr::LOCALHOST, port).into());
-    }
-    if let Some(port) = text.strip_prefix(':').and_then(|port| port.parse().ok()) {
-        return Ok((Ipv4Addr::UNSPECIFIED, port).into());
-    }
-    let found = text.to_socket_addrs().ok().and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
-    found.ok_or_else(|| "it must be an address or a known host, a colon and a port".into())
-}
-
-pub(crate) fn store_size(text: &str) -> Result<u64, String> {
-    Some(parse_size(text)?)
-        .filter(|&size| size >= 1 << 20)
-        .ok_or_else(|| "it must be at least 1MiB".into())
-}
-
-pub(crate) fn log_level(text: &str) -> Result<Level, String> {
-    let mut levels = [Level::ERROR, Level::WARN, Level::INFO, Level::DEBUG].into_iter();
-    let named = levels.find(|level| level.as_str().eq_ignore_ascii_case(text));
-    named.ok_or_else(|| "it must be error, warn, info or debug".into())
-}
-
-pub(crate) fn threads(text: &str) -> Result<NonZeroUsize, String> {
-    count(text, MOST_THREADS)
-}
-
-pub(crate) fn connections(text: &str) -> Result<NonZeroUsize, String> {
-    count(text, MOST_CONNECTIONS)
-}
-
-fn count(text: &str, most: usize) -> Result<NonZeroUsize, String> {
-    let count = text.parse().ok().filter(|count: &NonZeroUsize| count.get() <= most);
-    count.ok_or_else(|| format!("it must be a whole number from 1 to {most}"))
-}
-
-pub(crate) fn file(text: &str) -> Result<PathBuf, String> {
-    if text.is_empty() { Err("it must name a file".into()) } else { Ok(text.into()) }
-}
+// Keys that only the file has.
+pub(super) const HOST: Flag = Flag { name: "host", ..DOMAIN };
+pub(super) const SERVE: Flag = Flag { name: "serve", example: "dist", ..STATE_DIR };
+pub(super) const PROXY_KEY: Flag = Flag { name: "proxy", example: "3000", ..ORIGIN };
+pub(super) const PATH: Flag = Flag { name: "path", example: "/api", ..ORIGIN };

@@ -1,120 +1,115 @@
-//! Flags and variables, read into one typed [`Config`] before anything runs.
+//! Flags, variables and the file, read into one typed [`Config`] before anything runs.
 //!
-//! [`flags`] describes the native server's own flags; the core describes those that it shares with
-//! the Worker. The command line supplies their text as an [`Input`], from which [`Config::serve`]
-//! or [`Config::proxy`] makes the whole. Each part of it has a type from the module that will use
-//! it, so those modules know nothing of flags.
+//! [`flags`] describes every setting, and [`values`] parses the native server's own. Their text is
+//! gathered as an [`Input`], from the command line or by [`file`]. From that come the
+//! [`ServerConfig`], which holds for the life of the process, and each [`SiteConfig`], which a reload
+//! can change. Their parts have types from the modules that will use them, so those modules know
+//! nothing of flags.
 
+mod file;
 pub(crate) mod flags;
 mod input;
+mod server;
+mod site;
+pub(crate) mod values;
 
-use std::net::SocketAddr;
-use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use hotpress_core::__private::{AdminToken, Scope, parse_switch, parse_timeout};
-use hotpress_core::Settings;
-use tracing::Level;
+use hotpress_core::__private::{RoutePath, parse_proxy_route};
 
-pub(crate) use self::input::{Input, Token};
-use crate::server::{Limits, Timeouts};
-use crate::store::StoreConfig;
-use crate::telemetry::AccessLog;
-use crate::tls::TlsFiles;
+pub(crate) use self::file::ConfigFile;
+pub(crate) use self::input::{Input, Token, located};
+pub(crate) use self::server::{Listen, ServerConfig};
+pub(crate) use self::site::{RouteConfig, SiteConfig, Source};
 
 /// Everything that a server was told.
 #[derive(Debug)]
 pub(crate) struct Config {
-    pub(crate) source: Source,
-    pub(crate) settings: Settings,
-    pub(crate) listen: SocketAddr,
-    pub(crate) admin: Option<SocketAddr>,
-    pub(crate) admin_token: Option<AdminToken>,
-    pub(crate) log_level: Level,
-    pub(crate) access_log: Option<AccessLog>,
-    pub(crate) threads: NonZeroUsize,
-    pub(crate) store: Option<StoreConfig>,
-    pub(crate) tls: Option<TlsFiles>,
-    pub(crate) limits: Limits,
-}
-
-/// Where the content comes from.
-#[derive(Debug)]
-pub(crate) enum Source {
-    Folder { folder: PathBuf, preload: bool },
-    Origin { origin_ca: Option<PathBuf> },
+    pub(crate) server: ServerConfig,
+    /// There is at least one.
+    pub(crate) sites: Vec<SiteConfig>,
+    /// What to read again at a reload.
+    pub(crate) file: Option<ConfigFile>,
 }
 
 impl Config {
-    pub(crate) fn serve(folder: PathBuf, input: &Input<'_>) -> Result<Self, String> {
-        let preload = input.value(&flags::PRELOAD, parse_switch)?;
-        Self::new(Source::Folder { folder, preload }, input.settings(Scope::Site)?, input)
+    /// One site, with `folder` at its root.
+    pub(crate) fn serve(folder: PathBuf, input: &Input) -> Result<Self, String> {
+        Self::one_site(RouteConfig::folder(RoutePath::ROOT, folder, input, None)?, input)
     }
 
-    pub(crate) fn proxy(input: &Input<'_>) -> Result<Self, String> {
-        let settings = input.settings(Scope::Proxy)?;
-        if settings.origin().is_none() {
-            return Err("the origin is missing; give it after the command, or as \
-                        HOTPRESS_ORIGIN. For example: hotpress proxy 3000"
-                .into());
-        }
-        let origin_ca = input.optional(&flags::ORIGIN_CA, flags::file)?;
-        Self::new(Source::Origin { origin_ca }, settings, input)
+    /// One site, with an origin at its root.
+    pub(crate) fn proxy(input: &Input) -> Result<Self, String> {
+        let origin = input.values(&flags::ORIGIN).last().ok_or(
+            "the origin is missing; give it after the command, or as HOTPRESS_ORIGIN. For example: \
+             hotpress proxy 3000",
+        )?;
+        let refusal = |cause: String| origin.refusal(&flags::ORIGIN, &cause);
+        let root = RouteConfig::origin(RoutePath::ROOT, &origin.text, refusal, input, None)?;
+        Self::one_site(root, input)
     }
 
-    fn new(source: Source, mut settings: Settings, input: &Input<'_>) -> Result<Self, String> {
-        let dev = input.value(&flags::DEV, parse_switch)?;
-        if dev {
-            settings.set("recheck", "0").map_err(|error| error.to_string())?;
+    fn one_site(root: RouteConfig, input: &Input) -> Result<Self, String> {
+        let mut routes = vec![root];
+        for value in input.values(&flags::PROXY) {
+            let refusal = |cause: String| value.refusal(&flags::PROXY, &cause);
+            let (path, origin) = parse_proxy_route(&value.text).map_err(refusal)?;
+            if routes.iter().any(|route| route.path == path) {
+                return Err(refusal(format!("{} has a source already", path.as_str())));
+            }
+            routes.push(RouteConfig::origin(path, origin, refusal, input, None)?);
         }
-        let admin = input.optional(&flags::ADMIN, flags::address)?;
-        let admin_token = input.token()?.map(|Token(text)| AdminToken::new(&text)).transpose()?;
-        if admin.is_some_and(|admin| !admin.ip().to_canonical().is_loopback())
-            && admin_token.is_none()
+        // It needs no identity, and so its keys in a store are the same with a name and without.
+        let site = SiteConfig { identity: None, ..SiteConfig::new(routes, input, None)? };
+        Self::new(vec![site], input, None)
+    }
+
+    fn new(
+        sites: Vec<SiteConfig>,
+        input: &Input,
+        file: Option<ConfigFile>,
+    ) -> Result<Self, String> {
+        let has_domains = sites.iter().any(|site| !site.domains.is_empty());
+        let config = Self { server: ServerConfig::new(input, has_domains)?, sites, file };
+        let http = &config.server.listen_http;
+        if !config.is_secure() && !http.addresses.is_empty() {
+            let cause = "--listen-http redirects to HTTPS, so it needs --domain or --tls-cert";
+            return Err(input.fault(&flags::LISTEN_HTTP, cause));
+        }
+        let lacks_certificate = |site: &&SiteConfig| {
+            site.tls.is_none() && (site.domains.is_empty() || site.domains != site.names)
+        };
+        if let Some(site) =
+            config.sites.iter().find(lacks_certificate).filter(|_| config.is_secure())
         {
-            return Err(
-                "--admin needs --admin-token (HOTPRESS_ADMIN_TOKEN) unless it is on loopback"
-                    .into(),
-            );
+            let cause = "HTTPS is on, so this site needs tls-cert and tls-key, or all its names under domain";
+            return Err(located(site.place.as_deref(), cause));
         }
-        Ok(Self {
-            source,
-            settings,
-            listen: input.value(&flags::LISTEN, flags::address)?,
-            admin,
-            admin_token,
-            log_level: input.value(&flags::LOG_LEVEL, flags::log_level)?,
-            access_log: input
-                .optional(&flags::ACCESS_LOG, AccessLog::parse)?
-                .or(dev.then_some(AccessLog::Dev)),
-            threads: input.threads()?,
-            store: store(input)?,
-            tls: tls(input)?,
-            limits: Limits {
-                connections: input.value(&flags::MAX_CONNECTIONS, flags::connections)?.get(),
-                timeouts: Timeouts {
-                    header: input.value(&flags::HEADER_TIMEOUT, parse_timeout)?,
-                    idle: input.value(&flags::IDLE_TIMEOUT, parse_timeout)?,
-                    send: input.value(&flags::SEND_TIMEOUT, parse_timeout)?,
-                },
-            },
-        })
+        Ok(config)
     }
-}
 
-/// The URL may hold a password, so this avoids the usual error, which repeats the value.
-fn store(input: &Input<'_>) -> Result<Option<StoreConfig>, String> {
-    let size = input.value(&flags::STORE_SIZE, flags::store_size)?;
-    let text = input.optional(&flags::STORE, |text| Ok(text.to_owned()))?;
-    let location = text.map(|text| StoreConfig::parse(&text, size)).transpose();
-    location.map_err(|cause| format!("--store ({}) {cause}", flags::STORE.variable()))
-}
+    /// Whether the main listeners speak TLS.
+    pub(crate) fn is_secure(&self) -> bool {
+        self.sites.iter().any(|site| site.tls.is_some() || !site.domains.is_empty())
+    }
 
-fn tls(input: &Input<'_>) -> Result<Option<TlsFiles>, String> {
-    let certificate = input.optional(&flags::TLS_CERT, flags::file)?;
-    match (certificate, input.optional(&flags::TLS_KEY, flags::file)?) {
-        (Some(certificate), Some(key)) => Ok(Some(TlsFiles { certificate, key })),
-        (None, None) => Ok(None),
-        _ => Err("--tls-cert and --tls-key go together; they may name the same file".into()),
+    pub(crate) fn routes(&self) -> impl Iterator<Item = &RouteConfig> {
+        self.sites.iter().flat_map(|site| &site.routes)
+    }
+
+    /// The names to get certificates for.
+    pub(crate) fn domains(&self) -> impl Iterator<Item = &Arc<str>> {
+        self.sites.iter().flat_map(|site| &site.domains)
+    }
+
+    /// Every folder and mount that visitors can read from.
+    pub(crate) fn served_paths(&self) -> Vec<&Path> {
+        let mounts = self.routes().flat_map(|route| route.settings.mounts());
+        let folders = self.routes().filter_map(|route| match &route.source {
+            Source::Folder { folder, .. } => Some(&**folder),
+            Source::Origin { .. } => None,
+        });
+        folders.chain(mounts.map(|(_, target)| Path::new(target))).collect()
     }
 }

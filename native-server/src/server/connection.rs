@@ -11,7 +11,7 @@ use hyper::server::conn::{http1, http2};
 use hyper_util::rt::TokioIo;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
-use tokio::sync::{OwnedSemaphorePermit, oneshot};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 use tokio_rustls::TlsAcceptor;
 
 use super::activity::Activity;
@@ -21,6 +21,7 @@ use super::service::ConnectionService;
 use super::shutdown::ShutdownSignal;
 use super::socket::Socket;
 use super::{CurrentApp, Limits, watchdog};
+use crate::tls::ACME_PROTOCOL;
 
 /// The largest request head. hyper also refuses more than 100 fields over HTTP/1.1.
 const MAX_HEAD: usize = 32 << 10;
@@ -30,9 +31,12 @@ const MAX_STREAMS: u32 = 128;
 /// What an HTTP/2 client may upload ahead of the origin's reading.
 const RECEIVE_WINDOW: u32 = 256 << 10;
 
-/// What the connections of one listener have in common.
+/// What the connections of some listeners have in common.
+#[derive(Clone)]
 pub(crate) struct Server {
     pub(super) limits: Limits,
+    /// One for each connection that may be open.
+    pub(super) permits: Arc<Semaphore>,
     app: CurrentApp,
     tls: Option<TlsAcceptor>,
     http1: http1::Builder,
@@ -56,10 +60,16 @@ impl Server {
             .max_send_buf_size(SEND_BUFFER)
             .initial_connection_window_size(2 * RECEIVE_WINDOW)
             .initial_stream_window_size(RECEIVE_WINDOW);
-        Self { limits, app, tls, http1, http2 }
+        let permits = Arc::new(Semaphore::new(limits.connections));
+        Self { limits, permits, app, tls, http1, http2 }
     }
 
-    pub(super) fn is_secure(&self) -> bool {
+    /// A server for another app, without TLS, under the same limit on connections.
+    pub(crate) fn plain_beside(&self, app: CurrentApp) -> Self {
+        Self { app, tls: None, ..self.clone() }
+    }
+
+    pub(crate) fn is_secure(&self) -> bool {
         self.tls.is_some()
     }
 
@@ -115,7 +125,10 @@ impl Server {
         closing: Closing,
     ) -> Result<(), BoxError> {
         let stream = tls.accept_with(socket, |tls| tls.set_buffer_limit(Some(SEND_BUFFER))).await?;
-        let is_http2 = stream.get_ref().1.alpn_protocol() == Some(b"h2");
+        let is_http2 = match stream.get_ref().1.alpn_protocol() {
+            Some(ACME_PROTOCOL) => return Ok(()),
+            protocol => protocol == Some(b"h2"),
+        };
         Ok(self.serve_http(stream, is_http2, service, closing).await?)
     }
 

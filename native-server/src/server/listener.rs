@@ -1,25 +1,18 @@
 //! Accepts connections, up to a limit.
 
 use std::io::{self, ErrorKind, Write};
-use std::net::SocketAddr;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::os::fd::OwnedFd;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use socket2::{SockRef, TcpKeepalive};
-use tokio::net::{TcpListener, TcpSocket};
-use tokio::sync::Semaphore;
+use tokio::net::{TcpListener, UnixListener};
 
+use super::bind::{BoundSocket, SocketFile};
 use super::shutdown::ShutdownSignal;
 use super::{Server, Workers};
 
-const FIRST_UNPRIVILEGED_PORT: u16 = 1024;
-const BACKLOG: u32 = 4096;
-const KEEPALIVE: Duration = Duration::from_secs(60);
-/// The most unsent bytes that the kernel queues for a connection. By default it is megabytes, and a
-/// slow reader would seem stalled until it had taken a good part of them.
-#[cfg(target_os = "linux")]
-const MAX_UNSENT: u32 = 256 << 10;
 /// How long to wait after `accept` fails, usually for lack of descriptors or memory.
 const PAUSE: Duration = Duration::from_millis(50);
 const WARNING_INTERVAL: Duration = Duration::from_secs(10);
@@ -28,75 +21,62 @@ const BUSY: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nconnection: close\r\nr
                       content-length: 0\r\n\r\n";
 
 pub(crate) struct Listener {
-    socket: TcpListener,
-    address: SocketAddr,
+    socket: ListeningSocket,
+    /// As in a URL.
+    name: String,
     warned: Option<Instant>,
 }
 
+enum ListeningSocket {
+    Tcp(TcpListener),
+    Unix(UnixListener, #[expect(dead_code, reason = "kept for its drop")] Option<SocketFile>),
+}
+
 impl Listener {
-    /// `flag` names the option that gave the address, for the advice in an error.
-    pub(crate) fn bind(address: SocketAddr, flag: &str) -> Result<Self, String> {
-        let bind = || -> io::Result<Self> {
-            let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
-            socket.set_reuseaddr(true)?;
-            // Connections inherit these. Keep-alive ends a quiet stream whose client has vanished.
-            let options = SockRef::from(&socket);
-            options.set_tcp_keepalive(&TcpKeepalive::new().with_time(KEEPALIVE))?;
-            #[cfg(target_os = "linux")]
-            options.set_tcp_notsent_lowat(MAX_UNSENT)?;
-            socket.bind(address)?;
-            Ok(Self {
-                address: socket.local_addr()?,
-                socket: socket.listen(BACKLOG)?,
-                warned: None,
-            })
+    pub(crate) fn new(socket: BoundSocket) -> Result<Self, String> {
+        let register = || match socket {
+            BoundSocket::Tcp(socket) => {
+                socket.set_nonblocking(true)?;
+                let name = socket.local_addr()?.to_string();
+                io::Result::Ok((ListeningSocket::Tcp(TcpListener::from_std(socket)?), name))
+            }
+            BoundSocket::Unix(socket, file) => {
+                socket.set_nonblocking(true)?;
+                let address = socket.local_addr()?;
+                let name =
+                    format!("unix:{}", address.as_pathname().unwrap_or("".as_ref()).display());
+                Ok((ListeningSocket::Unix(UnixListener::from_std(socket)?, file), name))
+            }
         };
-        bind().map_err(|error| {
-            let cause = match error.kind() {
-                ErrorKind::PermissionDenied if address.port() < FIRST_UNPRIVILEGED_PORT => format!(
-                    "a port below {FIRST_UNPRIVILEGED_PORT} needs root or CAP_NET_BIND_SERVICE; \
-                     choose a higher one with --{flag}, or on Linux run: sudo setcap \
-                     cap_net_bind_service=+ep \"$(command -v hotpress)\""
-                ),
-                ErrorKind::AddrInUse => {
-                    format!(
-                        "it is in use; stop what listens there, or choose another with --{flag}"
-                    )
-                }
-                ErrorKind::AddrNotAvailable => format!(
-                    "this machine has no such address; for all of its own, use --{flag} :{}",
-                    address.port()
-                ),
-                _ => error.to_string(),
-            };
-            format!("cannot listen on {address}: {cause}")
-        })
+        let (socket, name) = register().map_err(|error| format!("cannot listen: {error}"))?;
+        Ok(Self { socket, name, warned: None })
     }
 
-    pub(crate) fn address(&self) -> SocketAddr {
-        self.address
+    pub(crate) fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// `None` for a Unix socket.
+    pub(crate) fn address(&self) -> Option<SocketAddr> {
+        match &self.socket {
+            ListeningSocket::Tcp(socket) => socket.local_addr().ok(),
+            ListeningSocket::Unix(..) => None,
+        }
     }
 
     pub(crate) async fn serve(
         mut self,
-        server: Server,
+        server: Arc<Server>,
         mut workers: Workers,
         mut stopping: ShutdownSignal,
     ) {
-        let server = Arc::new(server);
-        let permits = Arc::new(Semaphore::new(server.limits.connections));
         loop {
             let (stream, client) = tokio::select! {
                 accepted = self.accept() => accepted,
                 () = stopping.begun() => return,
             };
-            if let Ok(permit) = permits.clone().try_acquire_owned() {
-                workers.spawn(server.clone().connect(
-                    stream,
-                    client.ip(),
-                    permit,
-                    stopping.clone(),
-                ));
+            if let Ok(permit) = server.permits.clone().try_acquire_owned() {
+                workers.spawn(server.clone().connect(stream, client, permit, stopping.clone()));
                 continue;
             }
             self.warn(format_args!("refusing connections: {} are open", server.limits.connections));
@@ -110,10 +90,9 @@ impl Listener {
     }
 
     /// The next connection, not yet tied to a thread. No error is a reason to stop accepting.
-    async fn accept(&mut self) -> (std::net::TcpStream, SocketAddr) {
+    async fn accept(&mut self) -> (std::net::TcpStream, IpAddr) {
         loop {
-            let accepted = self.socket.accept().await;
-            match accepted.and_then(|(stream, client)| Ok((stream.into_std()?, client))) {
+            match self.socket.accept().await {
                 Ok(connection) => return connection,
                 Err(error) if error.kind() == ErrorKind::ConnectionAborted => {}
                 Err(error) => {
@@ -127,7 +106,23 @@ impl Listener {
     fn warn(&mut self, message: impl std::fmt::Display) {
         if self.warned.is_none_or(|warned| warned.elapsed() >= WARNING_INTERVAL) {
             self.warned = Some(Instant::now());
-            tracing::warn!("{}: {message}", self.address);
+            tracing::warn!("{}: {message}", self.name);
+        }
+    }
+}
+
+impl ListeningSocket {
+    async fn accept(&self) -> io::Result<(std::net::TcpStream, IpAddr)> {
+        match self {
+            Self::Tcp(socket) => {
+                let (stream, client) = socket.accept().await?;
+                Ok((stream.into_std()?, client.ip()))
+            }
+            // Reading and writing are the same on either kind of stream, so one type serves both.
+            Self::Unix(socket, _) => {
+                let stream = OwnedFd::from(socket.accept().await?.0.into_std()?);
+                Ok((stream.into(), Ipv4Addr::LOCALHOST.into()))
+            }
         }
     }
 }

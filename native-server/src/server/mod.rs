@@ -1,5 +1,6 @@
 //! An HTTP/1.1 and HTTP/2 server for an [`App`], with its limits.
 //!
+//! A [`ListenAddress`] is bound, or a socket is passed in, to make a [`Listener`].
 //! [`Listener::serve`] accepts connections and deals them out to [`Workers`], and each stays on its
 //! thread. There the [`Server`] sets up TLS and hyper. hyper gives each request to the connection's
 //! `ConnectionService`, which tries [`App::hit`] and otherwise awaits [`App::respond`], and writes
@@ -10,6 +11,7 @@
 //! a timeout.
 
 mod activity;
+mod bind;
 mod connection;
 mod corked;
 mod executor;
@@ -33,6 +35,7 @@ use http::request::Parts;
 use http::{Request, Response};
 use tokio::sync::watch;
 
+pub(crate) use self::bind::{BoundSocket, ListenAddress, passed_sockets};
 pub(crate) use self::connection::Server;
 pub(crate) use self::listener::{Listener, raise_descriptor_limit};
 #[cfg(target_os = "linux")]
@@ -62,8 +65,10 @@ pub(crate) trait App: Send + Sync + 'static {
         false
     }
 
-    /// Acts on SIGHUP.
-    fn reload(&self) {}
+    /// What logs and metrics call the site that `request` is for.
+    fn site_name(&self, _request: &Parts) -> Option<&Arc<str>> {
+        None
+    }
 }
 
 /// The app that a server asks. Sending on this channel replaces it for each later request, on open

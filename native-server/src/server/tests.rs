@@ -51,9 +51,10 @@ async fn open_connections_get_a_new_app_while_the_old_one_finishes_and_is_freed(
     let (replace, current) = watch::channel::<Arc<dyn App>>(old.clone());
     let [header, idle, send] = [Duration::from_secs(60); 3];
     let limits = Limits { connections: 2, timeouts: Timeouts { header, idle, send } };
-    let listener = Listener::bind((Ipv4Addr::LOCALHOST, 0).into(), "listen").unwrap();
-    let (address, shutdown) = (listener.address(), Shutdown::new());
-    let server = Server::new(current, None, limits);
+    let listener = ListenAddress::Tcp((Ipv4Addr::LOCALHOST, 0).into()).bind(&[], "listen");
+    let listener = Listener::new(listener.unwrap()).unwrap();
+    let (address, shutdown) = (listener.address().unwrap(), Shutdown::new());
+    let server = Arc::new(Server::new(current, None, limits));
     tokio::spawn(listener.serve(server, Workers::current(), shutdown.watch()));
 
     let connect = async || TokioIo::new(TcpStream::connect(address).await.unwrap());

@@ -16,6 +16,7 @@ pub(crate) fn runtime() -> io::Result<Runtime> {
 }
 
 /// The runtimes of the serving threads. There is at least one.
+#[derive(Clone)]
 pub(crate) struct Workers(Vec<Handle>);
 
 impl Workers {

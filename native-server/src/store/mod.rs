@@ -50,19 +50,25 @@ impl StoreConfig {
         }
     }
 
+    pub(crate) fn folder(&self) -> Option<&Path> {
+        if let Self::Folder { path, .. } = self { Some(path) } else { None }
+    }
+
+    /// Fails for a folder that exists, and that visitors could read through one of `served`.
+    pub(crate) fn check_private(&self, served: &[&Path]) -> Result<(), String> {
+        match self.folder().filter(|path| served.iter().any(|served| is_public(path, served))) {
+            Some(path) => {
+                Err(refusal(path, "it would be served too; move it, or start its name with a dot"))
+            }
+            None => Ok(()),
+        }
+    }
+
     /// Fails for a folder that cannot be used at all. A Redis that is down may yet come up.
-    pub(crate) async fn open(&self, engine: &Engine, served: &[&Path]) -> Result<Opened, String> {
+    pub(crate) async fn open(&self, engine: &Engine) -> Result<Opened, String> {
         match self {
             Self::Folder { path, size } => {
-                let refuse = |cause: &dyn fmt::Display| {
-                    format!("cannot use --store {}: {cause}", path.display())
-                };
-                let store = FolderStore::open(path, *size).map_err(|error| refuse(&error))?;
-                if served.iter().any(|served| is_public(path, served)) {
-                    return Err(refuse(
-                        &"it would be served too; move it, or start its name with a dot",
-                    ));
-                }
+                let store = FolderStore::open(path, *size).map_err(|error| refusal(path, error))?;
                 Ok((Arc::new(store), None))
             }
             Self::Redis(client) => {
@@ -72,6 +78,10 @@ impl StoreConfig {
             }
         }
     }
+}
+
+fn refusal(folder: &Path, cause: impl fmt::Display) -> String {
+    format!("cannot use --store {}: {cause}", folder.display())
 }
 
 fn is_public(store: &Path, served: &Path) -> bool {

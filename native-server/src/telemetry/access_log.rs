@@ -52,7 +52,7 @@ impl AccessLog {
 }
 
 impl Line {
-    pub(super) fn write(&self, response: &Response<Body>, elapsed: Duration) {
+    pub(super) fn write(&self, site: Option<&str>, response: &Response<Body>, elapsed: Duration) {
         let field =
             |name: HeaderName| response.headers().get_all(name).iter().next_back()?.to_str().ok();
         let url = self.uri.path_and_query().map_or("", |target| target.as_str());
@@ -71,14 +71,15 @@ impl Line {
                     .into_iter()
                     .flatten()
                     .collect();
-            let (url, details) = (url.escape_debug(), details.join(", "));
-            return tracing::info!(target: TARGET, "{status} {method} {url}  {details}");
+            let (site, url, details) =
+                (site.unwrap_or_default(), url.escape_debug(), details.join(", "));
+            return tracing::info!(target: TARGET, "{status} {method} {site}{url}  {details}");
         }
         let [host, referer, agent] =
             self.fields.each_ref().map(|value| value.as_ref()?.to_str().ok());
         let host = self.uri.authority().map(|authority| authority.as_str()).or(host);
         let (client, seconds) =
             (self.peer.address.map(tracing::field::display), elapsed.as_micros() as f64 / 1e6);
-        tracing::info!(target: TARGET, client, host, method, url, status, bytes, coding, cache, not_stored, seconds, referer, agent);
+        tracing::info!(target: TARGET, client, site, host, method, url, status, bytes, coding, cache, not_stored, seconds, referer, agent);
     }
 }

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use hotpress_core::__private::{Admin, Traffic};
 use hotpress_core::Engine;
@@ -12,15 +13,18 @@ use prometheus_client::metrics::counter::ConstCounter;
 use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::registry::Registry;
 
+use crate::tls::Certificates;
+
 pub(crate) const MEDIA_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
 pub(crate) struct Metrics(Registry);
 
 impl Metrics {
-    pub(crate) fn new(engine: Engine, admin: Arc<Admin>) -> Self {
+    pub(crate) fn new(engine: Engine, admin: Arc<Admin>, certificates: Arc<Certificates>) -> Self {
         let mut registry = Registry::with_prefix("hotpress");
         registry.register_collector(Box::new(EngineCollector(engine)));
         registry.register_collector(Box::new(TrafficCollector(admin)));
+        registry.register_collector(Box::new(CertificateCollector(certificates)));
         Self(registry)
     }
 
@@ -86,7 +90,9 @@ impl Collector for TrafficCollector {
         let mut family = encoder.encode_descriptor("requests", help, None, MetricType::Counter)?;
         for row in &answered {
             let status = row.status.to_string();
-            let labels = [("status", &*status), ("cache", row.cache)];
+            let site = (!row.site.is_empty()).then_some(("site", &*row.site));
+            let labels: Vec<_> =
+                [("status", &*status), ("cache", row.cache)].into_iter().chain(site).collect();
             ConstCounter::new(row.count).encode(family.encode_family(&labels)?)?;
         }
         for (name, help, counts) in [
@@ -109,5 +115,27 @@ impl Collector for TrafficCollector {
             ("request_duration_seconds", "Time from a request's head to its response's");
         let mut histogram = encoder.encode_descriptor(name, help, None, MetricType::Histogram)?;
         histogram.encode_histogram::<NoLabelSet>(total_latency.as_secs_f64(), count, &buckets, None)
+    }
+}
+
+#[derive(Debug)]
+struct CertificateCollector(Arc<Certificates>);
+
+impl Collector for CertificateCollector {
+    fn encode(&self, mut encoder: DescriptorEncoder<'_>) -> fmt::Result {
+        let expiries = self.0.expiries();
+        if expiries.is_empty() {
+            return Ok(());
+        }
+        let name = "certificate_expiry_timestamp_seconds";
+        let help = "When a name's certificate runs out, or 0 while it has none";
+        let mut family = encoder.encode_descriptor(name, help, None, MetricType::Gauge)?;
+        for (host, expiry) in expiries {
+            let since_epoch =
+                expiry.and_then(|time| time.duration_since(SystemTime::UNIX_EPOCH).ok());
+            let gauge = ConstGauge::new(since_epoch.unwrap_or_default().as_secs());
+            gauge.encode(family.encode_family(&[("name", &*host)])?)?;
+        }
+        Ok(())
     }
 }

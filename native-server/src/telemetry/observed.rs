@@ -27,13 +27,19 @@ impl Observed {
         self.log.map(|log| log.begin(request, peer))
     }
 
-    fn record(&self, line: Option<Line>, response: &Response<Body>, start: Instant) {
+    fn record(
+        &self,
+        site: Option<&str>,
+        line: Option<Line>,
+        response: &Response<Body>,
+        start: Instant,
+    ) {
         let elapsed = start.elapsed();
         if let Some(admin) = &self.admin {
-            admin.record(response, elapsed);
+            admin.record(site, response, elapsed);
         }
         if let Some(line) = line {
-            line.write(response, elapsed);
+            line.write(site, response, elapsed);
         }
     }
 }
@@ -42,7 +48,8 @@ impl App for Observed {
     fn hit(&self, request: &Parts, peer: Peer) -> Option<Response<Body>> {
         let start = Instant::now();
         let response = self.app.hit(request, peer)?;
-        self.record(self.line(request, peer), &response, start);
+        let site = self.app.site_name(request).map(Arc::as_ref);
+        self.record(site, self.line(request, peer), &response, start);
         Some(response)
     }
 
@@ -53,16 +60,14 @@ impl App for Observed {
     ) -> BoxFuture<'static, Response<Body>> {
         let (head, body) = request.into_parts();
         let (app, line) = (Arc::clone(&self.app), self.line(&head, peer));
-        let mut pending = PendingRequest { observed: self, line, start: Some(Instant::now()) };
+        let site = self.app.site_name(&head).cloned();
+        let mut pending =
+            PendingRequest { observed: self, site, line, start: Some(Instant::now()) };
         Box::pin(async move {
             let response = app.respond(Request::from_parts(head, body), peer).await;
             pending.record(&response);
             response
         })
-    }
-
-    fn reload(&self) {
-        self.app.reload();
     }
 
     fn waits_on_others(&self) -> bool {
@@ -73,6 +78,7 @@ impl App for Observed {
 /// A request that awaits its response. If it is dropped first, it is recorded as [`CLIENT_LEFT`].
 struct PendingRequest {
     observed: Arc<Observed>,
+    site: Option<Arc<str>>,
     line: Option<Line>,
     /// `None` once the request is recorded.
     start: Option<Instant>,
@@ -81,7 +87,7 @@ struct PendingRequest {
 impl PendingRequest {
     fn record(&mut self, response: &Response<Body>) {
         if let Some(start) = self.start.take() {
-            self.observed.record(self.line.take(), response, start);
+            self.observed.record(self.site.as_deref(), self.line.take(), response, start);
         }
     }
 }

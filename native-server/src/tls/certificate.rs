@@ -1,72 +1,93 @@
-//! The server's certificate, which can be replaced while it runs.
+//! One certificate with its key: reading it, and what it says.
 
+use std::ops::Range;
 use std::path::PathBuf;
-use std::sync::{Arc, PoisonError, RwLock};
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
 
-use rustls::crypto::aws_lc_rs;
-use rustls::server::{ClientHello, ResolvesServerCert};
+use rustls::client::verify_server_name;
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
+use rustls::server::ParsedCertificate;
 use rustls::sign::CertifiedKey;
-use rustls::{Error, InconsistentKeys, ServerConfig};
-use tokio_rustls::TlsAcceptor;
+use rustls::{Error, InconsistentKeys};
 
 use super::{pem, provider};
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct TlsFiles {
     pub(crate) certificate: PathBuf,
     pub(crate) key: PathBuf,
 }
 
-#[derive(Debug)]
-pub(crate) struct Certificate {
-    files: TlsFiles,
-    current: RwLock<Arc<CertifiedKey>>,
-}
+/// A chain and its key. Clones are handles, and equal ones start with the same certificate.
+#[derive(Clone, Debug)]
+pub(crate) struct Certificate(pub(super) Arc<CertifiedKey>);
 
 impl Certificate {
-    pub(crate) fn load(files: TlsFiles) -> Result<Arc<Self>, String> {
-        Ok(Arc::new(Self { current: RwLock::new(files.read()?), files }))
-    }
-
-    /// Reads the files again. On an error, the certificate in use stays.
-    pub(crate) fn reload(&self) -> Result<(), String> {
-        let renewed = self.files.read()?;
-        *self.current.write().unwrap_or_else(PoisonError::into_inner) = renewed;
-        Ok(())
-    }
-
-    pub(crate) fn acceptor(self: Arc<Self>) -> Result<TlsAcceptor, String> {
-        let failed = |error| format!("cannot set up TLS: {error}");
-        let mut config = ServerConfig::builder_with_provider(provider().into())
-            .with_safe_default_protocol_versions()
-            .map_err(failed)?
-            .with_no_client_auth()
-            .with_cert_resolver(self);
-        config.alpn_protocols = ["h2", "http/1.1", "http/1.0"].map(Vec::from).into();
-        config.ticketer = aws_lc_rs::Ticketer::new().map_err(failed)?;
-        Ok(Arc::new(config).into())
-    }
-}
-
-impl ResolvesServerCert for Certificate {
-    fn resolve(&self, _: ClientHello<'_>) -> Option<Arc<CertifiedKey>> {
-        Some(self.current.read().unwrap_or_else(PoisonError::into_inner).clone())
-    }
-}
-
-impl TlsFiles {
-    fn read(&self) -> Result<Arc<CertifiedKey>, String> {
-        let chain = pem::certificates("tls-cert", &self.certificate)?;
-        let key = pem::private_key("tls-key", &self.key)?;
-        CertifiedKey::from_der(chain, key, &provider()).map(Arc::new).map_err(|error| {
-            let cause = match error {
-                Error::InconsistentKeys(InconsistentKeys::KeyMismatch) => {
-                    "the key does not match the first certificate".into()
-                }
-                error => error.to_string(),
-            };
-            let (certificate, key) = (self.certificate.display(), self.key.display());
+    pub(crate) fn load(files: &TlsFiles) -> Result<Self, String> {
+        let chain = pem::certificates("tls-cert", &files.certificate)?;
+        let key = pem::private_key("tls-key", &files.key)?;
+        Self::new(chain, key).map_err(|cause| {
+            let (certificate, key) = (files.certificate.display(), files.key.display());
             format!("cannot use --tls-cert {certificate} with --tls-key {key}: {cause}")
         })
+    }
+
+    /// Reads a key and a chain that a program has written.
+    pub(crate) fn from_pem(text: &[u8]) -> Result<Self, String> {
+        let chain = CertificateDer::pem_slice_iter(text).collect::<Result<_, _>>();
+        let both = chain.and_then(|chain| Ok((chain, PrivateKeyDer::from_pem_slice(text)?)));
+        let (chain, key) = both.map_err(|error| format!("its PEM is damaged ({error})"))?;
+        Self::new(chain, key)
+    }
+
+    /// For a certificate with an extension that rustls would refuse.
+    pub(crate) fn unchecked(
+        certificate: CertificateDer<'static>,
+        key: PrivateKeyDer<'static>,
+    ) -> Option<Self> {
+        let key = provider().key_provider.load_private_key(key).ok()?;
+        Some(Self(Arc::new(CertifiedKey::new(vec![certificate], key))))
+    }
+
+    fn new(
+        chain: Vec<CertificateDer<'static>>,
+        key: PrivateKeyDer<'static>,
+    ) -> Result<Self, String> {
+        match CertifiedKey::from_der(chain, key, &provider()) {
+            Ok(certified) => Ok(Self(Arc::new(certified))),
+            Err(Error::InconsistentKeys(InconsistentKeys::KeyMismatch)) => {
+                Err("the key does not match the first certificate".into())
+            }
+            Err(error) => Err(error.to_string()),
+        }
+    }
+
+    /// The server's own certificate, without its issuers'.
+    pub(crate) fn leaf(&self) -> Option<&CertificateDer<'static>> {
+        self.0.cert.first()
+    }
+
+    pub(crate) fn validity(&self) -> Option<Range<SystemTime>> {
+        let (_, parsed) = x509_parser::parse_x509_certificate(self.leaf()?).ok()?;
+        let ends = [parsed.validity().not_before, parsed.validity().not_after];
+        let [start, end] = ends.map(|time| {
+            SystemTime::UNIX_EPOCH + Duration::from_secs(time.timestamp().try_into().unwrap_or(0))
+        });
+        Some(start..end)
+    }
+
+    /// Whether a browser would accept it for `host`.
+    pub(crate) fn covers(&self, host: &str) -> bool {
+        let parsed = self.leaf().and_then(|leaf| ParsedCertificate::try_from(leaf).ok());
+        let name = ServerName::try_from(host.trim_matches(['[', ']'])).ok();
+        parsed.zip(name).is_some_and(|(parsed, name)| verify_server_name(&parsed, &name).is_ok())
+    }
+}
+
+impl PartialEq for Certificate {
+    fn eq(&self, other: &Self) -> bool {
+        self.leaf() == other.leaf()
     }
 }

@@ -1,7 +1,9 @@
-//! What the client to an origin trusts.
+//! What the client to an origin or an authority trusts.
 
 use std::path::Path;
+use std::sync::LazyLock;
 
+use rustls::pki_types::CertificateDer;
 use rustls::{ClientConfig, RootCertStore};
 
 use super::{pem, provider};
@@ -13,21 +15,29 @@ pub(crate) fn client_config(roots: RootCertStore) -> Result<ClientConfig, String
     Ok(builder.with_root_certificates(roots).with_no_client_auth())
 }
 
-/// The certificates in the file `extra`, and the system's too if the origin is `secure`.
-pub(crate) fn roots(secure: bool, extra: Option<&Path>) -> Result<RootCertStore, String> {
+/// The certificates in the file `extra`, which `flag` names, and the system's too if the server
+/// is `secure`.
+pub(crate) fn roots(
+    secure: bool,
+    flag: &str,
+    extra: Option<&Path>,
+) -> Result<RootCertStore, String> {
+    static SYSTEM: LazyLock<Vec<CertificateDer<'static>>> =
+        LazyLock::new(|| rustls_native_certs::load_native_certs().certs);
     let mut roots = RootCertStore::empty();
     if let Some(path) = extra {
-        for certificate in pem::certificates("origin-ca", path)? {
+        for certificate in pem::certificates(flag, path)? {
             let added = roots.add(certificate);
-            added.map_err(|error| format!("--origin-ca cannot use {}: {error}", path.display()))?;
+            added.map_err(|error| format!("--{flag} cannot use {}: {error}", path.display()))?;
         }
     }
     if secure {
-        roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+        roots.add_parsable_certificates(SYSTEM.iter().cloned());
         if roots.is_empty() {
-            return Err("this system trusts no certificates; install ca-certificates, or name \
-                        the origin's with --origin-ca"
-                .into());
+            return Err(format!(
+                "this system trusts no certificates; install ca-certificates, or name the \
+                 server's with --{flag}"
+            ));
         }
     }
     Ok(roots)

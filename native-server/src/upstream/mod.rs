@@ -45,9 +45,12 @@ impl Upstream {
         Self(Arc::new(Client { connector, pool: Arc::default(), has_answered: false.into() }))
     }
 
-    /// Opens a connection and closes it, to learn whether requests would get through.
-    pub(crate) async fn probe(&self) -> Result<(), ConnectError> {
-        self.0.connector.open().await.map(drop)
+    /// Opens a connection and closes it. A failure gets only a warning, since the origin may be
+    /// starting too.
+    pub(crate) async fn probe(self) {
+        if let Err(error) = self.0.connector.open().await {
+            tracing::warn!("the origin cannot be reached: {error}");
+        }
     }
 }
 

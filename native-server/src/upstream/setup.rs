@@ -1,42 +1,43 @@
 //! Sets up the client to the origin, from the settings.
 
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, Ipv6Addr};
 use std::path::Path;
 
 use hotpress_core::Settings;
 use http::uri::Scheme;
 
 use super::{Connector, Upstream};
+use crate::server::ListenAddress;
 use crate::tls::{client_config, roots};
 
-/// Refuses an origin that is this server's own `listener`. One that cannot be reached gets only
-/// a warning, since it may be starting too.
+/// Refuses an origin that is one of this server's own `listeners`.
 pub(crate) fn from_settings(
     settings: &Settings,
     extra_roots: Option<&Path>,
-    listener: SocketAddr,
+    listeners: &[ListenAddress],
 ) -> Result<Upstream, String> {
     let url = settings.origin().ok_or("the origin is missing")?;
     let secure = url.scheme() == Some(&Scheme::HTTPS);
-    let roots = roots(secure, extra_roots)?;
+    let roots = roots(secure, "origin-ca", extra_roots)?;
     let connector = match settings.origin_socket() {
         Some(path) => Connector::Unix(path.into()),
         None => Connector::tcp(url, secure.then(|| client_config(roots)).transpose()?)?,
     };
-    if connector.leads_to(listener) {
+    let is_reached = |listener: &ListenAddress| match listener {
+        ListenAddress::Tcp(address) => connector.leads_to(*address),
+        ListenAddress::Everywhere(port) => {
+            connector.leads_to((Ipv4Addr::UNSPECIFIED, *port).into())
+                || connector.leads_to((Ipv6Addr::UNSPECIFIED, *port).into())
+        }
+        ListenAddress::Unix(own) => matches!(&connector, Connector::Unix(path) if path == own),
+    };
+    if listeners.iter().any(is_reached) {
         return Err(format!(
             "the origin, {connector}, is the address that hotpress itself listens on; name your \
              app's port, or move hotpress with --listen"
         ));
     }
-    let upstream = Upstream::new(connector);
-    let probed = upstream.clone();
-    tokio::spawn(async move {
-        if let Err(error) = probed.probe().await {
-            tracing::warn!("the origin cannot be reached: {error}");
-        }
-    });
-    Ok(upstream)
+    Ok(Upstream::new(connector))
 }
 
 /// The origin, and the `Host` that it is sent, for the start-up line.

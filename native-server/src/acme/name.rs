@@ -1,0 +1,78 @@
+//! One name whose certificate comes from the authority.
+
+use std::sync::{Arc, PoisonError, RwLock};
+
+use aws_lc_rs::digest::{SHA256, digest};
+use rcgen::{CertificateParams, CustomExtension, KeyPair};
+use rustls::pki_types::PrivatePkcs8KeyDer;
+
+use super::state::{self, StateFolder};
+use crate::tls::{Certificate, CertificateSource};
+
+#[derive(Debug)]
+pub(crate) struct ManagedName {
+    pub(super) name: Arc<str>,
+    pub(super) state: Arc<StateFolder>,
+    current: RwLock<Option<Certificate>>,
+}
+
+impl ManagedName {
+    pub(super) fn new(name: Arc<str>, state: Arc<StateFolder>) -> Self {
+        let managed = Self { name, state, current: RwLock::default() };
+        if let Err(cause) = managed.read_stored().map(|stored| stored.map(|new| managed.set(new))) {
+            let path = managed.state.certificate(&managed.name);
+            tracing::warn!("{} is unusable, and will be replaced: {cause}", path.display());
+        }
+        managed
+    }
+
+    /// Takes the certificate in the state folder if that is a newer one, and tells whether it was.
+    /// Another process may have put it there.
+    pub(super) fn adopt_stored(&self) -> bool {
+        let Ok(Some(stored)) = self.read_stored() else { return false };
+        let start = |certificate: &Certificate| Some(certificate.validity()?.start);
+        let is_newer =
+            |current: Certificate| current != stored && start(&current) <= start(&stored);
+        self.current().is_none_or(is_newer).then(|| self.set(stored)).is_some()
+    }
+
+    pub(super) fn set(&self, certificate: Certificate) {
+        *self.current.write().unwrap_or_else(PoisonError::into_inner) = Some(certificate);
+    }
+
+    /// Reads a key and a chain, and checks that they are for this name.
+    pub(super) fn parse(&self, pem: &[u8]) -> Result<Certificate, String> {
+        let certificate = Certificate::from_pem(pem)?;
+        let is_usable = certificate.covers(&self.name) && certificate.validity().is_some();
+        is_usable.then_some(certificate).ok_or_else(|| format!("it is not for {}", self.name))
+    }
+
+    /// The answer to the challenge that is under way for this name, in any process.
+    pub(crate) fn key_authorization(&self) -> Option<String> {
+        String::from_utf8(state::read(&self.state.challenge(&self.name)).ok()??).ok()
+    }
+
+    fn read_stored(&self) -> Result<Option<Certificate>, String> {
+        let stored = state::read(&self.state.certificate(&self.name));
+        stored.map_err(|error| error.to_string())?.map(|pem| self.parse(&pem)).transpose()
+    }
+}
+
+impl CertificateSource for ManagedName {
+    fn current(&self) -> Option<Certificate> {
+        self.current.read().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    /// RFC 8737 §3: a self-signed certificate that holds the hash of the key authorization.
+    fn for_challenge(&self) -> Option<Certificate> {
+        let hash = digest(&SHA256, self.key_authorization()?.as_bytes());
+        let mut parameters = CertificateParams::new([self.name.to_string()]).ok()?;
+        parameters.custom_extensions.push(CustomExtension::new_acme_identifier(hash.as_ref()));
+        let key = KeyPair::generate().ok()?;
+        let certificate = parameters.self_signed(&key).ok()?;
+        Certificate::unchecked(
+            certificate.into(),
+            PrivatePkcs8KeyDer::from(key.serialize_der()).into(),
+        )
+    }
+}
