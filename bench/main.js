@@ -11,6 +11,7 @@ import { hitRatio, lookups } from "./scenarios/library.js";
 import { memory } from "./scenarios/memory.js";
 import { misses, pages } from "./scenarios/pages.js";
 import { rules } from "./scenarios/rules.js";
+import { sites } from "./scenarios/sites.js";
 import { soak } from "./scenarios/soak.js";
 import { hits, http2, notModified, proxy, zipf } from "./scenarios/throughput.js";
 import { unstorable } from "./scenarios/unstorable.js";
@@ -26,7 +27,7 @@ import { worker } from "./scenarios/worker.js";
 /** @type {Record<string, Scenario>} */
 const usual = { visit, pages, hits, http2, zipf, misses, unstorable, proxy, cold, upgrades, deltas, memory, lookups };
 /** @type {Record<string, Scenario>} */
-const extra = { "not-modified": notModified, rules, "hit-ratio": hitRatio, crawl, deploys, soak, worker };
+const extra = { "not-modified": notModified, rules, sites, "hit-ratio": hitRatio, crawl, deploys, soak, worker };
 const scenarios = { ...usual, ...extra };
 const UNTIMED = ["deltas", "memory", "hit-ratio", "crawl", "deploys", "soak"];
 

@@ -3,11 +3,11 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import fs from "node:fs";
-import net from "node:net";
 import os from "node:os";
 import path from "node:path";
 import { folder, repository } from "../../tests/support/content.js";
-import { native } from "../../tests/support/native.js";
+import { NativeServer } from "../../tests/support/native.js";
+import { freePort, isListening } from "../../tests/support/ports.js";
 import { Server } from "../../tests/support/server.js";
 import { until } from "../../tests/support/waiting.js";
 import { family, LOAD_CORE, pin, SERVER_CORE } from "./processes.js";
@@ -27,12 +27,12 @@ export const rustProgram = (/** @type {string} */ name) => path.join(repository,
 const asRoot = os.userInfo().uid === 0;
 
 /**
- * @param {"serve" | "proxy"} mode
+ * @param {"serve" | "proxy" | "run"} mode
  * @param {string} source
  * @param {import("../../tests/support/server.js").Settings} [settings]
  */
 export async function startPinned(mode, source, settings = {}) {
-  const server = native[mode](source, { threads: 1, ...settings });
+  const server = new NativeServer([mode, source], { threads: 1, ...settings });
   await server.start();
   pin(server.pid);
   return server;
@@ -231,27 +231,4 @@ function end(pid) {
   } catch {
     // It has ended with its parent.
   }
-}
-
-async function freePort() {
-  const server = net.createServer();
-  const { port } = new URL(await listen(server));
-  await once(server.close(), "close");
-  return Number(port);
-}
-
-/**
- * Listens on a free loopback port, and returns its URL.
- * @param {net.Server} server
- */
-export async function listen(server) {
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  return `http://127.0.0.1:${/** @type {net.AddressInfo} */ (server.address()).port}`;
-}
-
-/** @param {number} port */
-function isListening(port) {
-  const socket = net.connect(port, "127.0.0.1");
-  const connected = once(socket, "connect").then(() => socket.destroy());
-  return connected.catch(() => false);
 }

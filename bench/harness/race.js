@@ -13,6 +13,15 @@ import { median, mib, table, whole } from "./report.js";
 // Closing the connections of a load takes less CPU time than this.
 const IDLE_SECONDS = 0.025;
 
+const SPRINT_SECONDS = 0.18;
+const SPRINTS_PER_ROUND = 15;
+
+/**
+ * Many short turns, for servers that are close: the speed of a shared machine drifts within seconds.
+ * @param {import("../main.js").Options} options
+ */
+export const sprints = (options) => ({ ...options, seconds: SPRINT_SECONDS, rounds: options.rounds * SPRINTS_PER_ROUND });
+
 export const rate = (/** @type {Lap} */ lap) => lap.requests / lap.seconds;
 export const perCpuSecond = (/** @type {Lap} */ lap) => lap.requests / lap.cpu;
 export const bytesEach = (/** @type {Lap} */ lap) => lap.bytes / lap.requests;

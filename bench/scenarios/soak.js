@@ -9,10 +9,10 @@ import { Exchange } from "../../tests/support/client.js";
 import { CODINGS } from "../../tests/support/codings.js";
 import { folder, KiB } from "../../tests/support/content.js";
 import { native } from "../../tests/support/native.js";
+import { listen } from "../../tests/support/ports.js";
 import { times } from "../../tests/support/waiting.js";
 import { script, seededRandom } from "../harness/assets.js";
 import { get } from "../harness/load.js";
-import { listen } from "../harness/peers.js";
 import { residentBytes } from "../harness/processes.js";
 import { mib, table, whole } from "../harness/report.js";
 

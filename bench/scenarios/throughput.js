@@ -3,6 +3,7 @@
 import assert from "node:assert/strict";
 import http from "node:http";
 import { assertServes, folder, KiB, MiB } from "../../tests/support/content.js";
+import { listen } from "../../tests/support/ports.js";
 import { certificate } from "../../tests/support/tls.js";
 import { times } from "../../tests/support/waiting.js";
 import { cBrotli, MEDIUM, script, SMALL, zipfDraws } from "../harness/assets.js";
@@ -14,12 +15,11 @@ import {
   fastWithBrFiles,
   h2o,
   hotpress,
-  listen,
   nginx,
   towerHttp,
   varnish,
 } from "../harness/peers.js";
-import { lead, overBestPeer, perCpuSecond, quiet, race, rate, settle, standings } from "../harness/race.js";
+import { lead, overBestPeer, perCpuSecond, quiet, race, rate, settle, sprints, standings } from "../harness/race.js";
 import { table } from "../harness/report.js";
 import { keptSite } from "../harness/sites.js";
 
@@ -33,10 +33,6 @@ const ASSETS = [
   { title: "2.4 KB of CSS", path: "/style.css", type: "text/css", content: SMALL },
   { title: "132 KB of JavaScript", path: "/app.js", type: "text/javascript", content: MEDIUM },
 ];
-
-// The speed of a shared machine drifts within seconds, so servers that are close take many short turns.
-const SPRINT_SECONDS = 0.18;
-const SPRINTS_PER_ROUND = 15;
 
 const isPrecompressed = (/** @type {Result} */ { kind }) => kind === "precompressed";
 const named = (/** @type {string} */ start) => (/** @type {Result} */ result) => result.name.startsWith(start);
@@ -100,8 +96,7 @@ export async function hits(options) {
     const { title } = asset;
     blocks.push(standings(title, results));
 
-    const sprints = { ...options, seconds: SPRINT_SECONDS, rounds: options.rounds * SPRINTS_PER_ROUND };
-    const finish = await race(close, sprints, repeating(asset, BROWSER));
+    const finish = await race(close, sprints(options), repeating(asset, BROWSER));
     for (const { name } of finish.slice(1)) {
       const ratios = [rate, perCpuSecond].map((figure) => lead(finish, (rival) => rival.name === name, figure));
       margins.set(name, [...(margins.get(name) ?? []), ...ratios.map((ratio) => ratio.toFixed(2))]);
