@@ -51,11 +51,12 @@ fn saturated_encoders_hurry_only_what_an_upgrade_will_mend() {
         let replies =
             ["/a.js", "/a.js", "/a.js", "/long.js"].map(|path| folder.get(path, &[BROTLI]));
         assert_eq!(replies[0].header("content-encoding"), "br");
+        assert_eq!(best_compressions(&folder.engine), 1);
         replies.map(|reply| reply.body.unwrap())
     };
     let (calm, saturated) = (bodies(false), bodies(true));
     assert_ne!(calm[0], saturated[0]);
-    assert_eq!(calm[2..], saturated[2..]);
+    assert_eq!(calm[3], saturated[3]);
 }
 
 #[test]

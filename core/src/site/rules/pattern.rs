@@ -88,6 +88,14 @@ impl Pattern {
         }
     }
 
+    /// The text that every matching path ends with.
+    pub(super) fn tail(&self) -> &str {
+        match self.path.last() {
+            Some(Token::Literal(text)) => text,
+            _ => "",
+        }
+    }
+
     /// Whether [`lead`](Self::lead) is the whole of the one path that matches.
     pub(super) fn is_exact(&self) -> bool {
         matches!(self.path[..], [Token::Literal(_)])
