@@ -11,9 +11,10 @@ import { until } from "./waiting.js";
 /**
  * Runs until the test ends.
  * @param {import("node:test").TestContext} test
- * @param {{ lifetime?: number }} [options] of each certificate, in seconds
+ * @param {{ lifetime?: number, reuse?: boolean }} [options] the seconds that a certificate lasts, and whether a name
+ *   stays proved from one order to the next
  */
-export async function startAuthority(test, { lifetime = 86_400 } = {}) {
+export async function startAuthority(test, { lifetime = 86_400, reuse = false } = {}) {
   const ports = new Set();
   while (ports.size < 6) ports.add(await freePort());
   const [acme, management, dns, dnsManagement, httpPort, tlsPort] = ports;
@@ -32,7 +33,8 @@ export async function startAuthority(test, { lifetime = 86_400 } = {}) {
   let log = "";
   /** @type {(program: string, args: string[]) => () => Promise<unknown>} gives the way to stop it */
   const start = (program, args) => {
-    const env = { PATH: process.env.PATH, PEBBLE_VA_NOSLEEP: "1", PEBBLE_WFE_NONCEREJECT: "0", PEBBLE_AUTHZREUSE: "0" };
+    const habits = { PEBBLE_VA_NOSLEEP: "1", PEBBLE_WFE_NONCEREJECT: "0", PEBBLE_AUTHZREUSE: reuse ? "100" : "0" };
+    const env = { PATH: process.env.PATH, ...habits };
     const child = spawn(program, args, { env, stdio: ["ignore", "pipe", "pipe"] });
     for (const stream of [child.stdout, child.stderr]) stream.on("data", (text) => (log += text));
     const closed = once(child, "close");

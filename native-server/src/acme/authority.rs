@@ -1,19 +1,23 @@
 //! The one account that all names share, and what the authority says about renewal.
 
+use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use instant_acme::{Account, CertificateIdentifier, Error, Key, NewAccount};
+use hotpress_core::BoxError;
+use instant_acme::{Account, CertificateIdentifier, Error, Key};
 use rcgen::KeyPair;
-use rustls::pki_types::PrivatePkcs8KeyDer;
 use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{PrivateKeyDer, PrivatePkcs8KeyDer};
 use tokio::sync::Mutex;
 
 use super::AcmeConfig;
 use super::client::AcmeClient;
 use super::state::{self, StateFolder};
 use crate::tls::{self, Certificate};
+
+type AccountKey = (Key, PrivateKeyDer<'static>);
 
 pub(super) struct Authority {
     directory: String,
@@ -23,13 +27,13 @@ pub(super) struct Authority {
     account: Mutex<Option<Account>>,
 }
 
-/// Why there is no new certificate, with what to check.
+/// Why there is no new certificate, with what to check. The kind decides how long to wait.
 pub(super) enum Failure {
     /// The authority has counted nothing against us, so trying again soon is harmless.
-    Unreached(String),
-    /// The authority refused, and limits how often it does so.
-    Refused(String),
-    /// As `Refused`, where the other kind of challenge may yet work.
+    Transient(String),
+    /// Trying again soon could use up one of the authority's limits.
+    Persistent(String),
+    /// As `Persistent`, where the other kind of challenge may yet work.
     NotValidated(String),
 }
 
@@ -51,10 +55,11 @@ impl Authority {
         if let Some(account) = &*known {
             return Ok(account.clone());
         }
-        let account = match self.stored_key()? {
-            Some(key) => self.sign_in(key).await?,
-            None => self.register().await?,
-        };
+        if self.stored_key().map_err(Failure::Transient)?.is_none() {
+            self.make_key().await.map_err(Failure::Transient)?;
+        }
+        let key = self.stored_key().and_then(|key| key.ok_or("the account's key has gone".into()));
+        let account = self.sign_in(key.map_err(Failure::Transient)?).await?;
         Ok(known.insert(account).clone())
     }
 
@@ -70,9 +75,16 @@ impl Authority {
     ) -> Option<(Range<SystemTime>, Duration)> {
         self.stored_key().ok()??;
         let identifier = CertificateIdentifier::try_from(certificate.leaf()?).ok()?;
-        let answer = self.account().await.ok()?.renewal_info(&identifier).await;
-        let (info, retry_after) =
-            answer.inspect_err(|error| tracing::debug!("no renewal window: {error}")).ok()?;
+        let answer = match self.account().await {
+            Ok(account) => match account.renewal_info(&identifier).await {
+                Err(Error::Unsupported(_)) => return None,
+                answer => answer.map_err(|error| self.failure(&error)),
+            },
+            Err(failure) => Err(failure),
+        };
+        let warn =
+            |failure: &Failure| tracing::warn!("renewal goes by lifetime for now: {failure}");
+        let (info, retry_after) = answer.inspect_err(warn).ok()?;
         let window = info.suggested_window;
         Some((window.start.into()..window.end.into(), retry_after))
     }
@@ -80,10 +92,8 @@ impl Authority {
     /// Describes an error from before there was an order.
     pub(super) fn failure(&self, error: &Error) -> Failure {
         match error {
-            Error::Api(problem) if problem.status.is_none_or(|status| status < 500) => {
-                Failure::Refused(format!("the authority refused: {problem}"))
-            }
-            _ => Failure::Unreached(format!(
+            Error::Api(problem) => Failure::Persistent(format!("the authority refused: {problem}")),
+            _ => Failure::Transient(format!(
                 "{} cannot be reached or understood: {error}. Check the network and \
                  --acme-directory; a private authority's own certificate goes in --acme-ca",
                 self.directory
@@ -91,21 +101,34 @@ impl Authority {
         }
     }
 
-    fn stored_key(&self) -> Result<Option<PrivatePkcs8KeyDer<'static>>, Failure> {
+    pub(super) fn stored_key(&self) -> Result<Option<AccountKey>, String> {
         let path = self.state.account_key();
-        let unusable = |cause: &dyn std::fmt::Display| {
-            let advice = "restore it, or delete it to start a new account";
-            Failure::Unreached(format!("{} is unusable ({cause}); {advice}", path.display()))
+        let read = || -> Result<_, BoxError> {
+            let Some(pem) = state::read(&path)? else { return Ok(None) };
+            let der = PrivatePkcs8KeyDer::from_pem_slice(&pem)?;
+            Ok(Some((Key::from_pkcs8_der(der.clone_key())?, der.into())))
         };
-        let pem = state::read(&path).map_err(|error| unusable(&error))?;
-        let key = pem.map(|pem| PrivatePkcs8KeyDer::from_pem_slice(&pem)).transpose();
-        key.map_err(|error| unusable(&error))
+        let advice = "restore it, or delete it to start a new account";
+        read().map_err(|cause| format!("{} is no P-256 key ({cause}); {advice}", path.display()))
     }
 
-    async fn sign_in(&self, der: PrivatePkcs8KeyDer<'static>) -> Result<Account, Failure> {
-        let key = Key::from_pkcs8_der(der.clone_key()).map_err(|error| self.failure(&error))?;
+    /// The key is saved before it is registered, so that no crash can lead to a second account.
+    async fn make_key(&self) -> Result<(), String> {
+        let path = self.state.account_key();
+        let _lock = self.state.lock(&path).await?;
+        // Another process may have made one while this one waited.
+        if self.stored_key()?.is_none() {
+            let key = KeyPair::generate().map_err(|error| format!("cannot make a key: {error}"))?;
+            self.state.save(path, key.serialize_pem()).await?;
+            tracing::info!("making an account at {}, under its terms of service", self.directory);
+        }
+        Ok(())
+    }
+
+    /// Registers the key, unless the authority knows it already.
+    async fn sign_in(&self, key: AccountKey) -> Result<Account, Failure> {
         let builder = Account::builder_with_http(Box::new(self.client.clone()));
-        let found = builder.create_from_key((key, der.into()), self.directory.clone()).await;
+        let found = builder.create_from_key(key, self.directory.clone()).await;
         let (account, _) = found.map_err(|error| self.failure(&error))?;
         if let Some(contact) = &self.contact
             && let Err(error) = account.update_contacts(&[contact]).await
@@ -114,27 +137,12 @@ impl Authority {
         }
         Ok(account)
     }
+}
 
-    async fn register(&self) -> Result<Account, Failure> {
-        let path = self.state.account_key();
-        let _lock = self.state.lock(&path).await.map_err(Failure::Unreached)?;
-        // Another process may have registered while this one waited.
-        if let Some(key) = self.stored_key()? {
-            return self.sign_in(key).await;
-        }
-        let contact: Vec<_> = self.contact.as_deref().into_iter().collect();
-        let new = NewAccount {
-            contact: &contact,
-            terms_of_service_agreed: true,
-            only_return_existing: false,
-        };
-        let builder = Account::builder_with_http(Box::new(self.client.clone()));
-        let created = builder.create(&new, self.directory.clone(), None).await;
-        let (account, credentials) = created.map_err(|error| self.failure(&error))?;
-        let key = KeyPair::try_from(credentials.private_key());
-        let pem = key.map_err(|error| Failure::Refused(error.to_string()))?.serialize_pem();
-        self.state.save(path, pem).await.map_err(Failure::Refused)?;
-        tracing::info!("made an account at {}, under its terms of service", self.directory);
-        Ok(account)
+impl fmt::Display for Failure {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (Self::Transient(cause) | Self::Persistent(cause) | Self::NotValidated(cause)) = self;
+        // Part of it is the authority's text.
+        formatter.write_str(&cause.replace(char::is_control, " "))
     }
 }

@@ -1,7 +1,7 @@
 //! Certificates from an authority such as Let's Encrypt, by ACME (RFC 8555).
 //!
 //! [`Acme`] has a [`ManagedName`] for each configured name, which handshakes take their certificate
-//! from, and runs one `renewal` task for each. That task waits as the `schedule` says, and then
+//! from, and runs one [`Renewal`] task for each. That task waits as the `schedule` says, and then
 //! has the [`Authority`] fill an `order`. Everything is kept in the [`StateFolder`], the answer to a
 //! challenge too, so any process that shares the folder can give that answer.
 
@@ -24,6 +24,7 @@ use tokio::task::AbortHandle;
 use self::authority::Authority;
 pub(crate) use self::name::ManagedName;
 use self::order::Challenge;
+use self::renewal::Renewal;
 use self::state::StateFolder;
 use crate::tls::CertificateSource;
 
@@ -72,13 +73,16 @@ impl Acme {
         Ok(names.map(|name| (Arc::clone(name), managed(name))).collect())
     }
 
-    pub(crate) fn check_writable(&self) -> Result<(), String> {
-        self.state.check_writable()
+    /// All that is wrong with the state folder, or with its files for the account and for `names`.
+    pub(crate) fn faults(&self, names: &ManagedNames) -> Vec<String> {
+        let certificates = names.values().map(|name| name.read_stored().err());
+        let others = [self.state.check_writable().err(), self.authority.stored_key().err()];
+        others.into_iter().chain(certificates).flatten().collect()
     }
 
     /// A folder that cannot be written to is an error only if it has nothing to serve either.
     pub(crate) fn check_usable(&self, names: &ManagedNames) -> Result<(), String> {
-        let Err(cause) = self.check_writable() else { return Ok(()) };
+        let Err(cause) = self.state.check_writable() else { return Ok(()) };
         if names.values().all(|name| name.current().is_none()) {
             return Err(cause);
         }
@@ -88,7 +92,10 @@ impl Acme {
 
     /// Keeps certificates for these names and no others. Those that have failed try again now.
     pub(crate) fn manage(&mut self, names: &ManagedNames, has_http_listener: bool) {
-        for (_, (_, task)) in self.tasks.extract_if(.., |name, _| !names.contains_key(name)) {
+        for (_, (_, task)) in self
+            .tasks
+            .extract_if(.., |name, (_, task)| !names.contains_key(name) || task.is_finished())
+        {
             task.abort();
         }
         self.retry.notify_waiters();
@@ -97,7 +104,7 @@ impl Acme {
         for (name, managed) in names {
             self.tasks.entry(Arc::clone(name)).or_insert_with(|| {
                 let (authority, retry) = (Arc::clone(&self.authority), Arc::clone(&self.retry));
-                let task = renewal::run(Arc::clone(managed), authority, challenges, retry);
+                let task = Renewal::new(Arc::clone(managed), authority, challenges, retry).run();
                 (Arc::clone(managed), tokio::spawn(task).abort_handle())
             });
         }

@@ -1,6 +1,7 @@
 //! One name whose certificate comes from the authority.
 
-use std::sync::{Arc, PoisonError, RwLock};
+use std::fmt;
+use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
 use aws_lc_rs::digest::{SHA256, digest};
 use rcgen::{CertificateParams, CustomExtension, KeyPair};
@@ -9,21 +10,39 @@ use rustls::pki_types::PrivatePkcs8KeyDer;
 use super::state::{self, StateFolder};
 use crate::tls::{Certificate, CertificateSource};
 
-#[derive(Debug)]
 pub(crate) struct ManagedName {
     pub(super) name: Arc<str>,
     pub(super) state: Arc<StateFolder>,
     current: RwLock<Option<Certificate>>,
+    /// The key and chain of a certificate that could not be written to the state folder.
+    unsaved: Mutex<Option<String>>,
 }
 
 impl ManagedName {
     pub(super) fn new(name: Arc<str>, state: Arc<StateFolder>) -> Self {
-        let managed = Self { name, state, current: RwLock::default() };
-        if let Err(cause) = managed.read_stored().map(|stored| stored.map(|new| managed.set(new))) {
-            let path = managed.state.certificate(&managed.name);
-            tracing::warn!("{} is unusable, and will be replaced: {cause}", path.display());
+        let managed = Self { name, state, current: RwLock::default(), unsaved: Mutex::default() };
+        match managed.read_stored() {
+            Ok(stored) => stored.into_iter().for_each(|stored| managed.set(stored)),
+            Err(cause) => tracing::warn!("{cause}; it will be replaced"),
         }
         managed
+    }
+
+    /// A failure is logged, and [`save_again`](Self::save_again) makes up for it.
+    pub(super) async fn save(&self, pem: String) {
+        let saved = self.state.save(self.state.certificate(&self.name), pem.clone()).await;
+        if let Err(cause) = &saved {
+            tracing::error!("the certificate for {} is only in memory: {cause}", self.name);
+        }
+        *self.unsaved.lock().unwrap_or_else(PoisonError::into_inner) =
+            saved.is_err().then_some(pem);
+    }
+
+    pub(super) async fn save_again(&self) {
+        let unsaved = self.unsaved.lock().unwrap_or_else(PoisonError::into_inner).take();
+        if let Some(pem) = unsaved.filter(|_| !self.adopt_stored()) {
+            self.save(pem).await;
+        }
     }
 
     /// Takes the certificate in the state folder if that is a newer one, and tells whether it was.
@@ -52,9 +71,18 @@ impl ManagedName {
         String::from_utf8(state::read(&self.state.challenge(&self.name)).ok()??).ok()
     }
 
-    fn read_stored(&self) -> Result<Option<Certificate>, String> {
-        let stored = state::read(&self.state.certificate(&self.name));
-        stored.map_err(|error| error.to_string())?.map(|pem| self.parse(&pem)).transpose()
+    pub(super) fn read_stored(&self) -> Result<Option<Certificate>, String> {
+        let path = self.state.certificate(&self.name);
+        let stored = state::read(&path).map_err(|error| error.to_string());
+        let stored = stored.and_then(|stored| stored.map(|pem| self.parse(&pem)).transpose());
+        stored.map_err(|cause| format!("{} is unusable: {cause}", path.display()))
+    }
+}
+
+/// Leaves out the key.
+impl fmt::Debug for ManagedName {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_tuple("ManagedName").field(&self.name).finish()
     }
 }
 

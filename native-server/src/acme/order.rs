@@ -1,6 +1,7 @@
 //! Ordering one certificate for one name.
 
 use std::path::PathBuf;
+use std::slice::Iter;
 use std::time::Duration;
 
 use instant_acme::{
@@ -10,10 +11,15 @@ use instant_acme::{
 
 use super::ManagedName;
 use super::authority::{Authority, Failure};
+use super::client::is_unanswered;
 use crate::tls::{Certificate, CertificateSource};
 
 /// How an order is asked after, while the authority validates or signs.
 const POLLING: RetryPolicy = RetryPolicy::new().backoff(1.5).timeout(Duration::from_secs(120));
+
+/// The seconds to wait each time that asking after an order gets no answer. To give up at once would
+/// lose the key of a certificate that has been issued.
+const SECONDS_AFTER_NO_ANSWER: [u64; 6] = [1, 2, 4, 15, 60, 120];
 
 /// A way to prove that a name leads here.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,23 +67,24 @@ pub(super) async fn obtain(
     challenge: Challenge,
 ) -> Result<Option<Certificate>, Failure> {
     let path = managed.state.certificate(&managed.name);
-    let _lock = managed.state.lock(&path).await.map_err(Failure::Unreached)?;
+    let _lock = managed.state.lock(&path).await.map_err(Failure::Transient)?;
     if managed.adopt_stored() {
         return Ok(None);
     }
     let mut order = place(managed, authority).await?;
     validate(managed, &mut order, challenge).await?;
     let key = order.finalize().await.map_err(unfinished)?;
-    let pem = key + &order.poll_certificate(&POLLING).await.map_err(unfinished)?;
-    let unusable = |cause| Failure::Refused(format!("the new certificate is unusable: {cause}"));
+    let mut patience = SECONDS_AFTER_NO_ANSWER.iter();
+    let pem = loop {
+        match order.poll_certificate(&POLLING).await {
+            Ok(chain) => break key + &chain,
+            Err(error) => wait_or_give_up(error, &mut patience).await.map_err(unfinished)?,
+        }
+    };
+    let unusable = |cause| Failure::Persistent(format!("the new certificate is unusable: {cause}"));
     let certificate = managed.parse(pem.as_bytes()).map_err(unusable)?;
     managed.set(certificate.clone());
-    if let Err(cause) = managed.state.save(path, pem).await {
-        tracing::error!(
-            "the new certificate for {} will not outlast this process: {cause}",
-            managed.name
-        );
-    }
+    managed.save(pem).await;
     Ok(Some(certificate))
 }
 
@@ -88,10 +95,14 @@ async fn place(managed: &ManagedName, authority: &Authority) -> Result<Order, Fa
     // not know of that, or may refuse the one that is named.
     let current = managed.current();
     let leaf = current.as_ref().and_then(Certificate::leaf);
-    if let Some(replaced) = leaf.and_then(|leaf| CertificateIdentifier::try_from(leaf).ok())
-        && let Ok(order) = account.new_order(&NewOrder::new(&names).replaces(replaced)).await
-    {
-        return Ok(order);
+    if let Some(replaced) = leaf.and_then(|leaf| CertificateIdentifier::try_from(leaf).ok()) {
+        match account.new_order(&NewOrder::new(&names).replaces(replaced)).await {
+            Ok(order) => return Ok(order),
+            Err(error) if is_unanswered(&error) => return Err(authority.failure(&error)),
+            Err(error) => {
+                tracing::debug!("ordering without a predecessor: {:?}", error.to_string())
+            }
+        }
     }
     match account.new_order(&NewOrder::new(&names)).await {
         Err(Error::Api(problem))
@@ -101,7 +112,7 @@ async fn place(managed: &ManagedName, authority: &Authority) -> Result<Order, Fa
                 .is_some_and(|kind| kind.ends_with(":accountDoesNotExist")) =>
         {
             authority.forget_account().await;
-            Err(Failure::Unreached("the authority has lost the account".into()))
+            Err(Failure::Transient("the authority has lost the account".into()))
         }
         placed => placed.map_err(|error| authority.failure(&error)),
     }
@@ -124,13 +135,17 @@ async fn validate(
         });
         let mut offered = offered.ok_or_else(|| challenge.failure("it is not on offer"))?;
         let text = offered.key_authorization().as_str().to_owned();
-        managed.state.save(answer.0.clone(), text).await.map_err(Failure::Refused)?;
+        managed.state.save(answer.0.clone(), text).await.map_err(Failure::Persistent)?;
         offered.set_ready().await.map_err(unfinished)?;
     }
-    let fallback = match order.poll_ready(&POLLING).await {
-        Ok(OrderStatus::Ready) => return Ok(()),
-        Ok(_) => "the authority gave no reason".to_owned(),
-        Err(error) => error.to_string(),
+    let mut patience = SECONDS_AFTER_NO_ANSWER.iter();
+    let fallback = loop {
+        match order.poll_ready(&POLLING).await {
+            Ok(OrderStatus::Ready) => return Ok(()),
+            Ok(_) => break "the authority gave no reason".to_owned(),
+            Err(error @ (Error::Api(_) | Error::Timeout(_))) => break error.to_string(),
+            Err(error) => wait_or_give_up(error, &mut patience).await.map_err(unfinished)?,
+        }
     };
     Err(challenge.failure(challenge_problem(order).await.unwrap_or(fallback)))
 }
@@ -143,6 +158,12 @@ async fn challenge_problem(order: &mut Order) -> Option<String> {
     challenges.iter().find_map(|challenge| challenge.error.as_ref()?.detail.clone())
 }
 
+async fn wait_or_give_up(error: Error, patience: &mut Iter<'_, u64>) -> Result<(), Error> {
+    let seconds = patience.next().filter(|_| is_unanswered(&error)).ok_or(error)?;
+    tokio::time::sleep(Duration::from_secs(*seconds)).await;
+    Ok(())
+}
+
 fn unfinished(error: Error) -> Failure {
-    Failure::Refused(format!("the authority did not finish the order: {error}"))
+    Failure::Persistent(format!("the authority did not finish the order: {error}"))
 }

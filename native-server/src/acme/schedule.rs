@@ -12,7 +12,7 @@ const HOUR: Duration = Duration::from_secs(3600);
 const MAX_SLEEP: Duration = Duration::from_secs(6 * 3600);
 /// Let's Encrypt allows five failed validations of a name in an hour, and this makes no more.
 const MINUTES_AFTER_REFUSALS: [u32; 7] = [2, 10, 30, 60, 120, 240, 360];
-const MAX_WAIT_IF_UNREACHED: Duration = Duration::from_secs(600);
+const MAX_WAIT_IF_TRANSIENT: Duration = Duration::from_secs(600);
 
 /// How long to sleep before looking at a certificate again. `None` if it is due now.
 ///
@@ -36,9 +36,10 @@ pub(super) fn sleep_before_renewal(
     Some(left.min(longest))
 }
 
-/// The least time between two certificates, whatever the authority or a wrong clock says.
-pub(super) fn rest_after_issue(validity: &Range<SystemTime>) -> Duration {
-    (length(validity) / 10).clamp(Duration::from_secs(1), HOUR)
+/// How long a process rests after a new certificate. It doubles for each of those `in_a_row` before
+/// it that were due as soon as they came, as with a wrong clock.
+pub(super) fn rest_after_issue(validity: &Range<SystemTime>, in_a_row: u32) -> Duration {
+    (length(validity) / 10).clamp(Duration::from_secs(1), HOUR) * (1 << in_a_row.min(6))
 }
 
 fn length(span: &Range<SystemTime>) -> Duration {
@@ -48,7 +49,7 @@ fn length(span: &Range<SystemTime>) -> Duration {
 /// The failures of one name since its last success.
 #[derive(Default)]
 pub(super) struct Backoff {
-    unreached: u32,
+    transient: u32,
     refused: usize,
     failed_challenges: usize,
 }
@@ -59,11 +60,11 @@ impl Backoff {
         self.failed_challenges += usize::from(matches!(failure, Failure::NotValidated(_)));
         let wait = match failure {
             Failure::NotValidated(_) if self.failed_challenges < kinds => Duration::ZERO,
-            Failure::Unreached(_) => {
-                self.unreached = (self.unreached + 1).min(16);
-                Duration::from_secs(1 << self.unreached).min(MAX_WAIT_IF_UNREACHED)
+            Failure::Transient(_) => {
+                self.transient = (self.transient + 1).min(16);
+                Duration::from_secs(1 << self.transient).min(MAX_WAIT_IF_TRANSIENT)
             }
-            Failure::NotValidated(_) | Failure::Refused(_) => {
+            Failure::NotValidated(_) | Failure::Persistent(_) => {
                 self.refused = (self.refused + 1).min(MINUTES_AFTER_REFUSALS.len());
                 MINUTE * MINUTES_AFTER_REFUSALS[self.refused - 1]
             }
@@ -116,7 +117,7 @@ mod tests {
 
     #[test]
     fn an_authority_that_is_down_is_tried_again_soon_and_then_less_often() {
-        let (mut backoff, failure) = (Backoff::default(), Failure::Unreached(String::new()));
+        let (mut backoff, failure) = (Backoff::default(), Failure::Transient(String::new()));
         let waits: Vec<_> = (0..99).map(|_| backoff.after(&failure, 2, 0.0).as_secs()).collect();
         assert_eq!((&waits[..3], waits[98]), (&[2, 4, 8][..], 600));
     }

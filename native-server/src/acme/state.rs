@@ -1,19 +1,22 @@
 //! The state folder. Its layout is a stored format, which `docs/https.md` describes.
 
-use std::fs::{self, DirBuilder, File, OpenOptions, TryLockError};
+use std::fs::{DirBuilder, File, OpenOptions, TryLockError};
 use std::io::{self, ErrorKind, Read, Write};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
-use std::path::{Component, Path, PathBuf};
-use std::time::Duration;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use tempfile::NamedTempFile;
 
 use super::AcmeConfig;
+use crate::disk::exposure::resolve;
 
 const FORMAT: &str = "1";
 const MAX_FILE_SIZE: u64 = 1 << 20;
 const LOCK_INTERVAL: Duration = Duration::from_millis(250);
+/// An order takes less than this.
+const LONG_WAIT_FOR_LOCK: Duration = Duration::from_secs(300);
 const NOT_IN_NAME: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-');
 
 /// The files for one authority.
@@ -81,6 +84,7 @@ impl StateFolder {
     /// write it. The lock lasts until the result is dropped, or the process ends.
     pub(super) async fn lock(&self, path: &Path) -> Result<File, String> {
         let (format, path) = (self.root.join("format"), path.with_file_name("lock"));
+        let mut warning = Some(format!("another process has long held {}", path.display()));
         let opened = off_thread(move || {
             if !format.exists() {
                 write(&format, format!("{FORMAT}\n").as_bytes())?;
@@ -90,7 +94,11 @@ impl StateFolder {
             OpenOptions::new().create(true).append(true).mode(0o600).open(path)
         });
         let file = opened.await.map_err(|error| self.unwritable(&error))?;
+        let start = Instant::now();
         loop {
+            if let Some(warning) = warning.take_if(|_| start.elapsed() > LONG_WAIT_FOR_LOCK) {
+                tracing::warn!("{warning}; if it hangs, stop it");
+            }
             match file.try_lock() {
                 Ok(()) => return Ok(file),
                 Err(TryLockError::WouldBlock) => tokio::time::sleep(LOCK_INTERVAL).await,
@@ -143,19 +151,6 @@ fn stage(path: &Path, bytes: &[u8]) -> io::Result<NamedTempFile> {
 
 fn folder_of(path: &Path) -> &Path {
     path.parent().unwrap_or(path)
-}
-
-/// Where a path leads, or will once its missing folders are made.
-fn resolve(path: &Path) -> PathBuf {
-    let mut resolved = PathBuf::new();
-    for part in std::path::absolute(path).unwrap_or_default().components() {
-        match part {
-            Component::ParentDir => _ = resolved.pop(),
-            part => resolved.push(part),
-        }
-        resolved = fs::canonicalize(&resolved).unwrap_or(resolved);
-    }
-    resolved
 }
 
 async fn off_thread<T: Send + 'static>(

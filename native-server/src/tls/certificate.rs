@@ -20,7 +20,7 @@ pub(crate) struct TlsFiles {
     pub(crate) key: PathBuf,
 }
 
-/// A chain and its key. Clones are handles, and equal ones start with the same certificate.
+/// A chain and its key. Clones are handles. Two are equal if their leaf certificates are.
 #[derive(Clone, Debug)]
 pub(crate) struct Certificate(pub(super) Arc<CertifiedKey>);
 

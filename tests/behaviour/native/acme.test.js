@@ -89,6 +89,12 @@ test("a restart serves at once from the stored certificate while the authority i
   await home(server);
   await until(() => /no new certificate for new\.test: .*cannot be reached.*--acme-directory/.test(server.log));
   assert.equal(await expiry(server, "new.test"), 0);
+
+  const flags = ["acme-directory", "state-dir"].map((name) => `--${name}=${authority.settings[name]}`);
+  const check = () => hotpress(["check", dir, "--domain=a.test", ...flags]);
+  assert.equal(check().status, 0);
+  for (const file of stored(authority, "acme/**/*.pem")) fs.truncateSync(file, 100);
+  assert.match(check().stderr, /key\.pem is no P-256 key.*\n.*certificate\.pem is unusable/);
 });
 
 test("a name that fails holds up no other, says what to check, and is tried again at SIGHUP", async (t) => {
@@ -117,14 +123,15 @@ test("two processes that share the folder order once, though the other one is as
 });
 
 test("the authority's renewal window is followed", async (t) => {
-  const authority = await startAuthority(t, { lifetime: 3600 });
-  // pebble has no ARI, so this adds it to the directory. It finds the first certificate overdue.
-  const asked = [];
+  const authority = await startAuthority(t, { lifetime: 3600, reuse: true });
+  // pebble has no ARI, so this adds it to the directory. It is busy at first, and finds the first certificate overdue.
+  const [asked, agents] = [[], []];
   const mock = https.createServer(authority.tls, (request, response) => {
+    if (agents.push(request.headers["user-agent"]) === 1) return response.writeHead(503, { "retry-after": "0" }).end();
     if (request.url === "/dir") return response.end(JSON.stringify({ ...authority.directory, renewalInfo: `${url}/ari` }));
     asked.push(request.url);
     const [start, end] = [0, 1].map((hours) => new Date(Date.now() + 3_600_000 * (hours + (request.url === asked[0] ? -2 : 0.5))));
-    response.writeHead(200, { "retry-after": "3600" }).end(JSON.stringify({ suggestedWindow: { start, end } }));
+    response.writeHead(200, { "retry-after": "18446744073709551615" }).end(JSON.stringify({ suggestedWindow: { start, end } }));
   });
   const url = (await listen(mock)).replace("http", "https");
   t.after(() => mock.close().closeAllConnections());
@@ -135,6 +142,8 @@ test("the authority's renewal window is followed", async (t) => {
   const before = fs.readFileSync(stored(authority, "acme/*/names/a.test/certificate.pem")[0], "utf8");
   const server = await serve(t, authority, { "acme-directory": `${url}/dir` });
   await until(() => /got a certificate/.test(server.log));
+  assert.doesNotMatch(first.log, /WARN|ERROR/);
+  assert.match(agents[0], /^hotpress\/\S+ instant-acme/);
   assert.match(asked[0], /^\/ari\/[\w-]+\.[\w-]+$/);
   assert.notEqual(fs.readFileSync(stored(authority, "acme/*/names/a.test/certificate.pem")[0], "utf8"), before);
   assert.equal(authority.accounts(), 1);
