@@ -2,6 +2,8 @@
 #
 #   docker build -f deploy/Dockerfile -t hotpress .
 #   docker run -p 8080:8080 -v "$PWD/dist:/srv:ro" hotpress
+#
+# With --domain, add: --listen :443 --state-dir DIR, where DIR is a volume that the user nobody can write to.
 
 FROM rust:1.95-bookworm AS build
 WORKDIR /source

@@ -12,7 +12,8 @@ import { mib, table } from "../harness/report.js";
 
 const [SITES, RELOADS] = [200, 100];
 const host = (/** @type {number} */ n) => `site-${n}.example`;
-const FIELDS = { ...BROWSER, host: host(0) };
+// wrk adds a Host of its own unless it is given one in this spelling.
+const FIELDS = { ...BROWSER, Host: host(0) };
 
 /**
  * Writes a file in which every other site's settings depend on `round`.

@@ -103,7 +103,7 @@ impl App {
             FetchOrigin::check(&settings, vars::PROXY)?;
             routes.push((path, Source::Origin(Proxy::new(&engine, &settings))));
         }
-        let site = VirtualHost { identity: None, names: Vec::new(), routes };
+        let site = VirtualHost { names: Vec::new(), routes };
         let router = Router::new(&engine, vec![site]);
         EdgeStore::of(env)?;
         let token = vars.admin_token().map(AdminToken::new).transpose()?;

@@ -268,8 +268,8 @@ impl Site {
 }
 
 impl SiteState {
-    /// The name of the folder that answers for `host`.
-    fn folder_name<'a>(&'a self, host: &'a str) -> &'a str {
+    /// What the entries for `host` are filed under: the name of its folder, or the site's identity.
+    fn filing_host<'a>(&'a self, host: &'a str) -> &'a str {
         if self.settings.hosts { host } else { &self.identity }
     }
 

@@ -228,7 +228,7 @@ impl Resolution {
         let immutable = Directives::of_response(&headers).immutable && !headers::is_html(&headers);
         let wants_deltas = immutable || state.settings.wants_deltas(url_path);
         let family = (wants_deltas && has_type_worth_trying(&headers)).then(|| {
-            let host = state.folder_name(host);
+            let host = state.filing_host(host);
             let place = ServedAt { host, path: &path::encode(url_path), nested: self.site.nested };
             Family::offer(state.serial, place, status, &mut headers, payload)
         });

@@ -57,7 +57,7 @@ impl<'a> Route<'a> {
         site: &'s SiteState,
         rules_read_host: bool,
     ) -> Address<&'s str> {
-        let host = if rules_read_host { &self.host } else { site.folder_name(&self.host) };
+        let host = if rules_read_host { &self.host } else { site.filing_host(&self.host) };
         Address { owner: site.serial, secure: false, host, path: &self.path, selector: None }
     }
 

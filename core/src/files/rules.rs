@@ -123,7 +123,7 @@ impl<T> Clone for RuleFile<T> {
 
 /// The rules for `host`, checked against their files within the `recheck` interval.
 pub(super) async fn current(site: &SiteContext, host: &str) -> Result<Arc<Rules>, Fault> {
-    let host: Arc<str> = site.state.folder_name(host).into();
+    let host: Arc<str> = site.state.filing_host(host).into();
     let key =
         Key::new(Id::Folder { owner: site.state.serial, host: Arc::clone(&host), file: None });
     let (asked, interval) = (site.now(), site.state.settings.recheck);

@@ -136,8 +136,8 @@ impl Item for KeptFile {
     }
 }
 
-/// A record's key in the store, which must be the same on every replica. `owner` is, where sources
-/// are made once and in one order. A router's come and go, but there the URL is enough.
+/// A record's key in the store, which must be the same on every replica. Without a router, sources
+/// are made once and in one order, so their serials are. With one, the URL alone tells them apart.
 pub(super) fn key(sites: &SiteDirectory, address: &Address) -> StoreKey {
     let Address { owner, secure, host, path, selector } = address;
     let owner = if sites.is_routed() { 0 } else { *owner };

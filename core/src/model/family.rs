@@ -35,7 +35,7 @@ pub(crate) struct ServedAt<'a> {
     pub(crate) host: &'a str,
     /// Percent-encoded.
     pub(crate) path: &'a str,
-    /// Whether a router may have stripped the start of the path.
+    /// Whether a framework's router may have stripped the start of the path.
     pub(crate) nested: bool,
 }
 

@@ -3,7 +3,6 @@
 use std::borrow::Cow;
 use std::fmt;
 use std::str::FromStr;
-use std::sync::Arc;
 
 use http::HeaderValue;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
@@ -11,9 +10,9 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_perc
 use super::items::Item;
 use super::key::{Address, CUSTOM_KEY_HOST};
 use super::representation::Representation;
-use super::site_directory::SiteDirectory;
+use super::site_directory::{HostNames, SiteDirectory};
 use super::strip::Strippers;
-use crate::site::unicode;
+use crate::site::{path, unicode};
 
 const MAX_TEXT: usize = 8 * 1024;
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_');
@@ -31,8 +30,8 @@ const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'
 pub struct Purge {
     scope: Scope,
     host: Option<String>,
-    /// The identity of the site that has `host`, once that has been [looked up](Self::among).
-    site: Option<Arc<str>>,
+    /// The names of the site that has `host`, once that has been [looked up](Self::among).
+    site: Option<HostNames>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -81,7 +80,7 @@ impl Purge {
 
     /// The same purge, knowing which of the `sites` its host belongs to.
     pub(crate) fn among(&self, sites: &SiteDirectory) -> Self {
-        Self { site: self.host.as_deref().and_then(|host| sites.identity_of(host)), ..self.clone() }
+        Self { site: self.host.as_deref().and_then(|host| sites.site_of(host)), ..self.clone() }
     }
 
     /// The same purge for each URL that a proxy makes of this one by stripping query parameters.
@@ -116,13 +115,16 @@ impl Purge {
             }
     }
 
-    /// An entry that is filed under no host serves all that have no site of their own. One that is
-    /// filed under a site's identity serves each of that site's names.
+    /// An entry that is filed under no host serves all that have no site of their own. A purge for
+    /// one of a site's names covers the others too.
     pub(crate) fn covers_host(&self, host: &str) -> bool {
         let Some(wanted) = self.host.as_deref() else { return true };
+        let is_of_site = |names: &HostNames| {
+            path::site_name(host).is_some_and(|host| names.iter().any(|name| **name == *host))
+        };
         if host.is_empty() {
             return self.site.is_none();
-        } else if host == CUSTOM_KEY_HOST || self.site.as_deref() == Some(host) {
+        } else if host == CUSTOM_KEY_HOST || self.site.as_ref().is_some_and(is_of_site) {
             return true;
         }
         let is_name_of = |name: &str, authority: &str| {

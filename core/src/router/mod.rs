@@ -29,11 +29,8 @@ use crate::site::path::site_name;
 /// One site, and where its paths lead.
 #[derive(Debug)]
 pub struct VirtualHost<T> {
-    /// What the site is known by in logs, in the cache and in the store. Its folders must have been
-    /// given the same.
-    pub identity: Option<Arc<str>>,
     /// The hosts that it answers for, each from [`parse_host`]. With none, it takes any host that
-    /// no other site has.
+    /// no other site has. Among other sites, its folders must have one of them as their identity.
     pub names: Vec<Arc<str>>,
     /// No two may have the same path.
     pub routes: Vec<(RoutePath, T)>,
@@ -62,15 +59,12 @@ impl Unrouted {
 impl<T> Router<T> {
     /// Also tells `engine` which hosts are whose, so that a purge for one spares the other sites.
     pub fn new(engine: &Engine, mut sites: Vec<VirtualHost<T>>) -> Self {
-        let (mut by_name, mut identities) = (HashMap::new(), HashMap::new());
+        let mut by_name = HashMap::new();
         for (position, site) in sites.iter_mut().enumerate() {
             site.routes.sort_by_key(|(path, _)| Reverse(path.as_str().len()));
-            for name in &site.names {
-                by_name.insert(Arc::clone(name), position);
-                identities.extend(site.identity.clone().map(|own| (Arc::clone(name), own)));
-            }
+            by_name.extend(site.names.iter().map(|name| (Arc::clone(name), position)));
         }
-        engine.0.sites.replace(identities);
+        engine.0.sites.replace(sites.iter().map(|site| site.names.as_slice().into()));
         let fallback = sites.iter().position(|site| site.names.is_empty());
         Self { sites, by_name, fallback }
     }

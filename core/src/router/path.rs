@@ -1,8 +1,8 @@
-//! Which route a path belongs to, in a way that no origin can read otherwise.
+//! Which route a path belongs to, however it is spelt.
 //!
 //! An origin gets the path as the client spelt it, and servers differ in what they make of `%2F`,
 //! `//`, `\`, `;` and `..`. So a path is read twice: letter by letter, and as the most lenient server
-//! would. It is refused unless both readings lead to one route.
+//! would. It is refused unless both readings lead to one route. Letter case counts in both.
 
 use percent_encoding::percent_decode_str;
 
@@ -20,8 +20,12 @@ pub struct RoutePath {
 pub(super) enum Ambiguity {
     #[error("the path holds a .. segment")]
     Climbs,
-    #[error("the path is spelt so that it could belong to either of two routes")]
+    #[error(
+        "the path could belong to either of two routes; spell its start without //, ; or escapes"
+    )]
     TwoRoutes,
+    #[error("the path holds an encoded slash after a semicolon")]
+    SlashInParameter,
 }
 
 impl RoutePath {
@@ -52,6 +56,11 @@ impl RoutePath {
         if self.is_root() { "/" } else { &self.encoded }
     }
 
+    /// Whether it covers a decoded path.
+    pub fn covers(&self, path: &[u8]) -> bool {
+        path.strip_prefix(self.decoded.as_bytes()).is_some_and(ends_segment)
+    }
+
     fn covers_literally(&self, raw: &str) -> bool {
         let own = self.encoded.as_bytes();
         let Some((start, rest)) = raw.as_bytes().split_at_checked(own.len()) else { return false };
@@ -61,10 +70,6 @@ impl RoutePath {
             a == b || (a.eq_ignore_ascii_case(b) && is_escaped(at))
         };
         own.iter().zip(start).enumerate().all(is_same) && (self.is_root() || ends_segment(rest))
-    }
-
-    fn covers_leniently(&self, lenient: &[u8]) -> bool {
-        lenient.strip_prefix(self.decoded.as_bytes()).is_some_and(ends_segment)
     }
 }
 
@@ -80,7 +85,7 @@ pub(super) fn choose<'a, T>(
     let literal = routes.iter().position(|(route, _)| route.covers_literally(raw));
     if !is_plain(raw) {
         let lenient = read_leniently(raw)?;
-        if routes.iter().position(|(route, _)| route.covers_leniently(&lenient)) != literal {
+        if routes.iter().position(|(route, _)| route.covers(&lenient)) != literal {
             return Err(Ambiguity::TwoRoutes);
         }
     }
@@ -97,6 +102,12 @@ fn is_plain(raw: &str) -> bool {
 
 /// Decodes the path, takes backslashes for slashes, and drops parameters and empty segments.
 fn read_leniently(raw: &str) -> Result<Vec<u8>, Ambiguity> {
+    // Whether an encoded slash ends a parameter depends on which of the two a server deals with first.
+    let has_slash = |text| percent_decode_str(text).any(|byte| b"/\\".contains(&byte));
+    if raw.split('/').filter_map(|segment| segment.split_once(';')).any(|(_, rest)| has_slash(rest))
+    {
+        return Err(Ambiguity::SlashInParameter);
+    }
     let decoded: Vec<u8> = percent_decode_str(raw).collect();
     let mut lenient = Vec::with_capacity(decoded.len());
     for segment in decoded.split(|byte| b"/\\".contains(byte)) {

@@ -13,7 +13,7 @@ fn router(sites: &[(&[&str], &[&str])]) -> Router<String> {
         let identity = names.first().cloned();
         let label = |path| format!("{}{path}", identity.as_deref().unwrap_or_default());
         let routes = paths.iter().map(|path| (RoutePath::parse(path).unwrap(), label(path)));
-        VirtualHost { routes: routes.collect(), identity, names }
+        VirtualHost { routes: routes.collect(), names }
     };
     Router::new(&Engine::new(&Settings::default()), sites.iter().map(site).collect())
 }
@@ -85,6 +85,7 @@ fn a_spelling_that_could_cross_into_another_route_is_refused() {
         "/api//admin",
         "/api/admin%3F",
         "/api/%61dmin",
+        "/;%2Fx/api",
     ] {
         assert_eq!(outcome(&router, "a", target), "400", "{target}");
     }

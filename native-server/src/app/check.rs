@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use hotpress_core::{Engine, Host};
 
-use super::certificates;
 use super::sources::Source;
+use super::{certificates, secrets};
 use crate::config::{Config, located};
 use crate::host::TokioHost;
 use crate::server;
@@ -18,8 +18,7 @@ pub(crate) fn check(config: &Config) -> Result<(), String> {
     let mut faults = config.server.settings.warnings();
     faults.extend(runtime.block_on(source_faults(config)));
     faults.extend(certificate_faults(config));
-    let store = config.server.store.as_ref();
-    faults.extend(store.and_then(|store| store.check_private(&config.served_paths()).err()));
+    faults.extend(secrets::check(config, &config.server).unwrap_or_else(|fault| vec![fault]));
     if !faults.is_empty() {
         return Err(faults.join("\nerror: "));
     }
@@ -53,7 +52,9 @@ fn certificate_faults(config: &Config) -> Vec<String> {
         Err(fault) => vec![fault],
     };
     let mut acme = None;
-    let state = certificates::from_state(config, &config.server, &mut acme)
-        .and_then(|_| acme.map_or(Ok(()), |acme| acme.check_writable()));
-    config.sites.iter().flat_map(of_site).chain(state.err()).collect()
+    let in_state = match certificates::from_state(config, &config.server, &mut acme) {
+        Ok(names) => acme.map(|acme| acme.faults(&names)).unwrap_or_default(),
+        Err(fault) => vec![fault],
+    };
+    config.sites.iter().flat_map(of_site).chain(in_state).collect()
 }

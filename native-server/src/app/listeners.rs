@@ -4,7 +4,8 @@ use crate::config::flags::{self, Flag};
 use crate::config::{Config, Listen};
 use crate::server::{BoundSocket, ListenAddress, Listener};
 
-/// The `FileDescriptorName` of a passed socket that takes the place of `--listen-http`.
+/// The `FileDescriptorName` of a passed socket that takes the place of `--listen-http`, as one on
+/// port 80 does too.
 const HTTP_SOCKET: &str = "http";
 
 pub(super) struct Listeners {
@@ -27,7 +28,9 @@ impl Listeners {
         config: &Config,
         passed: Vec<(String, BoundSocket)>,
     ) -> Result<Self, String> {
-        let is_http = |(name, _): &(String, _)| name == HTTP_SOCKET && config.is_secure();
+        let is_http = |(name, socket): &(String, BoundSocket)| {
+            config.is_secure() && (name == HTTP_SOCKET || socket.port() == Some(80))
+        };
         let has_passed = !passed.is_empty();
         let (http, main): (Vec<_>, Vec<_>) = passed.into_iter().partition(is_http);
         let open =

@@ -14,6 +14,7 @@ mod listeners;
 mod preload;
 mod reload;
 mod routing;
+mod secrets;
 mod signals;
 mod sites;
 mod sources;
@@ -81,6 +82,16 @@ async fn serve(config: Config, passed: Vec<(String, BoundSocket)>) -> Result<(),
     let apps = Apps::new(apps, counted_in, config.server.access_log);
     let tls = config.is_secure().then(|| Arc::clone(&sites.certificates).acceptor()).transpose()?;
     summarise(&config, &engine);
+
+    let is_local =
+        |listener: &Listener| listener.address().is_some_and(|own| own.ip().is_loopback());
+    let has_public_authority = config.server.acme.extra_roots.is_none();
+    if config.domains().next().is_some()
+        && has_public_authority
+        && listeners.main.iter().all(is_local)
+    {
+        tracing::warn!("only this machine can reach --listen; for every interface, write :PORT");
+    }
 
     let shutdown = Shutdown::new();
     let open = |doing, listeners: Vec<Listener>, server: Server, workers: &Workers| {

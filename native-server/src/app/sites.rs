@@ -8,11 +8,11 @@ use std::sync::Arc;
 use hotpress_core::__private::{Router, VirtualHost};
 use hotpress_core::{Engine, Host};
 
-use super::certificates;
 use super::listeners::Addresses;
 use super::preload::preload;
 use super::routing::{RedirectApp, SitesApp};
 use super::sources::Source;
+use super::{certificates, secrets};
 use crate::acme::Acme;
 use crate::config::{Config, RouteConfig, ServerConfig, SiteConfig, located};
 use crate::tls::Certificates;
@@ -53,15 +53,14 @@ impl Sites {
         }
     }
 
-    /// Takes the sites of `config`, under the settings that the `server` was started with.
+    /// Takes the sites of `config`, under the settings that the `server` was started with. The
+    /// result is the app for plain HTTP, which holds the main one.
     pub(super) async fn apply(
         &mut self,
         config: &Config,
         server: &ServerConfig,
     ) -> Result<RedirectApp, String> {
-        if let Some(store) = &server.store {
-            store.check_private(&config.served_paths())?;
-        }
+        let warnings = secrets::check(config, server)?;
         let (mut table, objections) = certificates::from_files(&config.sites)?;
         let managed = certificates::from_state(config, server, &mut self.acme)?;
         if let Some(acme) = self.acme.as_ref().filter(|_| !managed.is_empty()) {
@@ -82,14 +81,10 @@ impl Sites {
                 routes.push((route.path.clone(), Arc::clone(&source)));
                 sources.insert(key, source);
             }
-            sites.push(VirtualHost {
-                identity: site.identity.clone(),
-                names: site.names.clone(),
-                routes,
-            });
+            sites.push(VirtualHost { names: site.names.clone(), routes });
         }
 
-        objections.iter().for_each(|objection| tracing::warn!("{objection}"));
+        warnings.iter().chain(&objections).for_each(|warning| tracing::warn!("{warning}"));
         table.extend(
             managed.iter().map(|(name, source)| (Arc::clone(name), Arc::clone(source) as _)),
         );

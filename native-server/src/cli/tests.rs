@@ -82,6 +82,7 @@ fn flags_that_do_not_go_together_say_so() {
             "serve --proxy /api=app",
             "--proxy (HOTPRESS_PROXY) cannot be \"/api=app\": it must be a port",
         ),
+        ("serve --proxy /api=1 --mount /api/docs=.", "hidden by the route /api"),
         ("serve --listen-http 80", "needs --domain or --tls-cert"),
         ("serve --domain a.test --tls-cert a --tls-key b", "one or the other"),
         ("serve --domain 192.0.2.1", "not for addresses"),

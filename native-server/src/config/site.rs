@@ -56,6 +56,7 @@ impl SiteConfig {
             let cause = format!("a site may have at most {MAX_ROUTES} routes");
             return Err(located(place.as_deref(), cause));
         }
+        check_mounts(&routes)?;
         let domains = input.list(&flags::DOMAIN, values::domain)?;
         let names = [domains.clone(), input.list(&flags::HOST, parse_host)?].concat();
         let tls = tls_files(input)?;
@@ -84,6 +85,7 @@ impl RouteConfig {
         }
         // As a mount, the folder's files keep their whole paths for rules, patterns and purges.
         if !path.is_root() {
+            set("hosts", "false")?;
             set("mount", &format!("{}={}", path.as_str().replace('=', "%3D"), folder.display()))?;
         }
         let fingerprint = fingerprint(&path, &folder, input, flags::for_folder());
@@ -105,6 +107,24 @@ impl RouteConfig {
         let fingerprint = fingerprint(&path, &origin, input, flags::for_origin());
         Ok(Self { place, path, source, settings, fingerprint })
     }
+}
+
+/// Refuses a mount that no request could reach, since a longer route leads to an origin.
+fn check_mounts(routes: &[RouteConfig]) -> Result<(), String> {
+    for route in routes {
+        for (mount, _) in route.settings.mounts() {
+            let covering = routes.iter().filter(|other| other.path.covers(mount.as_bytes()));
+            if let Some(longest) = covering.max_by_key(|other| other.path.as_str().len())
+                && matches!(longest.source, Source::Origin { .. })
+                && route.path.covers(mount.as_bytes())
+            {
+                let cause =
+                    format!("the mount {mount:?} is hidden by the route {}", longest.path.as_str());
+                return Err(located(route.place.as_deref(), cause));
+            }
+        }
+    }
+    Ok(())
 }
 
 fn fingerprint(

@@ -7,6 +7,8 @@
 
 mod batch;
 mod beneath;
+#[cfg(feature = "cli")]
+pub(crate) mod exposure;
 #[cfg(target_os = "linux")]
 mod linux;
 mod read;

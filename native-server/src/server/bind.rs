@@ -2,7 +2,7 @@
 
 use std::io::{self, ErrorKind};
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
-use std::os::unix::fs::FileTypeExt;
+use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -35,6 +35,13 @@ pub(crate) enum BoundSocket {
 
 /// The name of a Unix socket that this process made, which is removed when this is dropped.
 pub(crate) struct SocketFile(PathBuf);
+
+impl BoundSocket {
+    pub(crate) fn port(&self) -> Option<u16> {
+        let Self::Tcp(socket) = self else { return None };
+        Some(socket.local_addr().ok()?.port())
+    }
+}
 
 impl ListenAddress {
     /// `others` are all that the server is to listen on. `flag` names the option that gave the
@@ -106,7 +113,10 @@ fn bind_unix(path: &Path) -> io::Result<BoundSocket> {
     if is_socket && UnixStream::connect(path).is_err_and(is_refusal) {
         fs::remove_file(path)?;
     }
-    Ok(BoundSocket::Unix(UnixListener::bind(path)?, Some(SocketFile(path.into()))))
+    let (socket, file) = (UnixListener::bind(path)?, SocketFile(path.into()));
+    // Open to every user, as a port on loopback is. Its folder can keep them out.
+    fs::set_permissions(path, fs::Permissions::from_mode(0o666))?;
+    Ok(BoundSocket::Unix(socket, Some(file)))
 }
 
 /// The sockets that systemd has passed, each with its `FileDescriptorName`. This changes the

@@ -8,6 +8,7 @@ mod folder;
 mod purges;
 mod redis;
 
+use std::collections::HashSet;
 use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -17,6 +18,7 @@ use hotpress_core::{Engine, Store};
 use self::folder::FolderStore;
 pub(crate) use self::purges::PurgeChannel;
 use self::redis::RedisStore;
+use crate::disk::exposure::is_served;
 
 const REDIS_SCHEMES: [&str; 2] = ["redis", "rediss"];
 
@@ -54,9 +56,9 @@ impl StoreConfig {
         if let Self::Folder { path, .. } = self { Some(path) } else { None }
     }
 
-    /// Fails for a folder that exists, and that visitors could read through one of `served`.
-    pub(crate) fn check_private(&self, served: &[&Path]) -> Result<(), String> {
-        match self.folder().filter(|path| served.iter().any(|served| is_public(path, served))) {
+    /// Fails for a folder that visitors could read through one of `served`.
+    pub(crate) fn check_private(&self, served: &HashSet<PathBuf>) -> Result<(), String> {
+        match self.folder().filter(|path| is_served(path, served)) {
             Some(path) => {
                 Err(refusal(path, "it would be served too; move it, or start its name with a dot"))
             }
@@ -82,14 +84,6 @@ impl StoreConfig {
 
 fn refusal(folder: &Path, cause: impl fmt::Display) -> String {
     format!("cannot use --store {}: {cause}", folder.display())
-}
-
-fn is_public(store: &Path, served: &Path) -> bool {
-    let (Ok(store), Ok(served)) = (store.canonicalize(), served.canonicalize()) else {
-        return false;
-    };
-    let is_hidden = |name: &std::ffi::OsStr| name.as_encoded_bytes().starts_with(b".");
-    store.strip_prefix(served).is_ok_and(|inside| !inside.iter().any(is_hidden))
 }
 
 impl fmt::Debug for StoreConfig {

@@ -55,14 +55,17 @@ test("each host gets its own site, and an unknown one gets none", async (t) => {
 });
 
 test("a purge for one host covers its site's other names, and no other site", async (t) => {
-  const server = await run(t, `${A + B}[[site]]\nserve = "rest"`);
-  const hosts = ["a.test", "b.test", "c.test"];
-  for (const [purged, hits] of [["www.a.test", [false, true, true]], ["d.test", [true, true, false]]]) {
-    for (const host of hosts) await server.text(host);
+  const { path } = origin.route(answer(FRESH));
+  const route = `[[site.route]]\npath = "${path}"\nproxy = "${origin.url}"\n`;
+  const server = await run(t, `${A + route + B}[[site]]\nserve = "rest"`);
+  const urls = [["a.test"], ["www.a.test", path], ["b.test"], ["c.test"]];
+  const ofSiteA = [false, false, true, true];
+  for (const [purged, hits] of [["www.a.test", ofSiteA], ["a.test", ofSiteA], ["d.test", [true, true, true, false]]]) {
+    for (const url of urls) await server.text(...url);
     const purge = new Exchange(server.admin, `/purge?all&host=${purged}`, { method: "POST" });
     purge.request.end();
     await purge.reply();
-    assert.deepEqual(await Promise.all(hosts.map((host) => server.isHit(host))), hits);
+    assert.deepEqual(await Promise.all(urls.map((url) => server.isHit(...url))), hits);
   }
 });
 
@@ -174,4 +177,12 @@ test("check passes a good file, and lists every fault of a bad one, warnings too
     assert.match(stderr, fault);
   }
   assert.match(hotpress(["check", `${dir}/a`]).stderr, /_redirects:2/);
+});
+
+test("a key or a token that visitors could read stops the start", () => {
+  const { cert, key } = certificate();
+  const here = '[[site]]\nserve = "."\n';
+  const files = { "key.toml": `${here}tls-cert = "a.pem"\ntls-key = "a.pem"`, "token.toml": `admin-token = "${"x".repeat(16)}"\n${here}` };
+  const dir = folder({ ...files, "a.pem": `${cert}${key}` });
+  for (const file of Object.keys(files)) assert.match(hotpress(["run", `${dir}/${file}`]).stderr, /^error: .*is in a served folder/);
 });

@@ -64,7 +64,7 @@ async fn assemble(
     peer: Peer,
     mut response: Response<Body>,
 ) -> Result<Response<Body>, Fault> {
-    // Behind a router, every include would go to this same route, and get the page itself.
+    // Behind a framework's router, every include would go to this same route, and get the page itself.
     if Placement::of(request).is_some() {
         return if asks_for_esi(response.headers()) {
             Err(Fault::EsiInRoute)

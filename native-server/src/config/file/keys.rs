@@ -72,6 +72,8 @@ fn nearest(key: &str) -> &'static str {
         "root" | "dir" | "folder" => "serve".into(),
         "origin" | "upstream" | "backend" => "proxy".into(),
         "port" | "bind" | "address" => "listen".into(),
+        "server_name" | "name" => "domain".into(),
+        "location" => "path".into(),
         "email" => "acme-email".into(),
         other => other.replace('_', "-"),
     };

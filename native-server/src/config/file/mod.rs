@@ -62,6 +62,12 @@ fn site(table: &Table, defaults: &Input) -> Result<SiteConfig, String> {
             let (path, other) = (path.as_str(), other.place.as_deref().unwrap_or_default());
             return Err(refuse(&format!("{path} has a source already, at {other}")));
         }
+        if let Some(hosts) = flags::for_folder().find(|flag| flag.name == "hosts")
+            && child.input.has(&hosts)
+            && !path.is_root()
+        {
+            return Err(child.input.fault(&hosts, "hosts works only for the folder at /"));
+        }
         let route = route(path, child, &child.input.over(&input))?;
         let route = route.ok_or_else(|| refuse("this route needs serve or proxy"))?;
         check_used(child, std::slice::from_ref(&route))?;

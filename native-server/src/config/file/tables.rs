@@ -79,6 +79,13 @@ impl Reader<'_> {
             Some(_) if flag.kind != ValueKind::List => {
                 return Err(format!("{name} takes one value, not a list. For example: {example}"));
             }
+            // These would fall back to every host, or to a default port.
+            Some(items)
+                if items.is_empty()
+                    && matches!(*name, "host" | "domain" | "listen" | "listen-http") =>
+            {
+                return Err(format!("{name} cannot be empty. For example: {name} = \"{example}\""));
+            }
             Some(items) => items,
             None => std::slice::from_ref(value),
         };

@@ -92,6 +92,8 @@ fn a_mistake_has_its_line_and_the_way_out() {
             "h.toml:3: a route starts with the line [[site.route]]",
         ),
         ("max-ttl = 'long'\n[[site]]\nserve = '.'", "h.toml:1: max-ttl cannot be \"long\": "),
+        ("[[site]]\nserve = '.'\nhost = []", "h.toml:3: host cannot be empty"),
+        ("[[site]]\n[[site.route]]\npath = '/a'\nhosts = true", "h.toml:4: hosts works only"),
         ("[[site]]\nserve = ['a', 'b']", "h.toml:2: serve takes one value"),
         ("[[site]]\nserve = “dist”", "use straight quotes"),
         ("[[site]]\nserve = '.'\nserve = '.'", "h.toml:3: this is not TOML: duplicate key"),
