@@ -7,14 +7,13 @@ use std::time::{Duration, SystemTime};
 
 use hotpress_core::BoxError;
 use instant_acme::{Account, CertificateIdentifier, Error, Key};
-use rcgen::KeyPair;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{PrivateKeyDer, PrivatePkcs8KeyDer};
 use tokio::sync::Mutex;
 
-use super::AcmeConfig;
 use super::client::AcmeClient;
 use super::state::{self, StateFolder};
+use super::{AcmeConfig, key};
 use crate::tls::{self, Certificate};
 
 type AccountKey = (Key, PrivateKeyDer<'static>);
@@ -118,7 +117,7 @@ impl Authority {
         let _lock = self.state.lock(&path).await?;
         // Another process may have made one while this one waited.
         if self.stored_key()?.is_none() {
-            let key = KeyPair::generate().map_err(|error| format!("cannot make a key: {error}"))?;
+            let key = key::generate().map_err(|error| format!("cannot make a key: {error}"))?;
             self.state.save(path, key.serialize_pem()).await?;
             tracing::info!("making an account at {}, under its terms of service", self.directory);
         }

@@ -7,6 +7,7 @@
 
 mod authority;
 mod client;
+mod key;
 mod name;
 mod order;
 mod renewal;

@@ -4,9 +4,10 @@ use std::fmt;
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
 use aws_lc_rs::digest::{SHA256, digest};
-use rcgen::{CertificateParams, CustomExtension, KeyPair};
+use rcgen::{CertificateParams, CustomExtension};
 use rustls::pki_types::PrivatePkcs8KeyDer;
 
+use super::key;
 use super::state::{self, StateFolder};
 use crate::tls::{Certificate, CertificateSource};
 
@@ -96,7 +97,7 @@ impl CertificateSource for ManagedName {
         let hash = digest(&SHA256, self.key_authorization()?.as_bytes());
         let mut parameters = CertificateParams::new([self.name.to_string()]).ok()?;
         parameters.custom_extensions.push(CustomExtension::new_acme_identifier(hash.as_ref()));
-        let key = KeyPair::generate().ok()?;
+        let key = key::generate().ok()?;
         let certificate = parameters.self_signed(&key).ok()?;
         Certificate::unchecked(
             certificate.into(),

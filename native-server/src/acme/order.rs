@@ -9,9 +9,9 @@ use instant_acme::{
     OrderStatus, RetryPolicy,
 };
 
-use super::ManagedName;
 use super::authority::{Authority, Failure};
 use super::client::is_unanswered;
+use super::{ManagedName, key};
 use crate::tls::{Certificate, CertificateSource};
 
 /// How an order is asked after, while the authority validates or signs.
@@ -73,7 +73,9 @@ pub(super) async fn obtain(
     }
     let mut order = place(managed, authority).await?;
     validate(managed, &mut order, challenge).await?;
-    let key = order.finalize().await.map_err(unfinished)?;
+    let keyless = |error| Failure::Persistent(format!("cannot make a key: {error}"));
+    let (key, request) = key::with_signing_request(&managed.name).map_err(keyless)?;
+    order.finalize_csr(&request).await.map_err(unfinished)?;
     let mut patience = SECONDS_AFTER_NO_ANSWER.iter();
     let pem = loop {
         match order.poll_certificate(&POLLING).await {

@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
+import { createPrivateKey } from "node:crypto";
 import fs from "node:fs";
 import https from "node:https";
 import os from "node:os";
@@ -43,6 +44,9 @@ test("each name gets a certificate by TLS-ALPN-01, under one account, kept for t
 
   await until(() => stored(authority, "acme/*/names/*/certificate.pem").length === 2);
   assert.equal(stored(authority, "acme/*/account/key.pem").length, 1);
+  for (const file of stored(authority, "acme/**/*.pem")) {
+    assert.equal(createPrivateKey(fs.readFileSync(file)).asymmetricKeyDetails.namedCurve, "prime256v1");
+  }
   assert.equal(fs.readFileSync(stored(authority, "format")[0], "utf8"), "1\n");
   for (const file of stored(authority, "**")) assert.equal(fs.statSync(file).mode & 0o077, 0, file);
 });
