@@ -1,11 +1,12 @@
 //! Counting responses by status, cache outcome, reason and latency.
 
 use std::collections::BTreeMap;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 use std::time::Duration;
 
 use http::{HeaderMap, StatusCode};
 
+use crate::cache::lock;
 use crate::http::no_cache_reason::NoCacheReason;
 use crate::model::cache_status::{CacheStatus, Forward};
 use crate::striped::Striped;
@@ -144,8 +145,4 @@ fn add(sums: &mut [u64], counts: &[u64]) {
     for (sum, count) in sums.iter_mut().zip(counts) {
         *sum += count;
     }
-}
-
-fn lock(counts: &Mutex<Counts>) -> MutexGuard<'_, Counts> {
-    counts.lock().unwrap_or_else(PoisonError::into_inner)
 }

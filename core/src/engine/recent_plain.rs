@@ -1,8 +1,9 @@
 //! The bodies that were compressed last, whose plain bytes may still be wanted for another coding.
 
 use std::collections::VecDeque;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
+use crate::cache::lock;
 use crate::model::content::Content;
 
 const MAX_BYTES: u64 = 1 << 20;
@@ -20,7 +21,7 @@ struct Queue {
 impl RecentPlain {
     /// Adds a body, and gives the earlier ones that it pushes out.
     pub(crate) fn add(&self, body: Content) -> Vec<Content> {
-        let mut queue = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut queue = lock(&self.0);
         let mut pushed_out = Vec::new();
         queue.bytes += body.len;
         while (queue.bytes > MAX_BYTES || queue.bodies.len() >= MAX_BODIES)

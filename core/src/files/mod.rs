@@ -30,7 +30,7 @@ use std::collections::HashMap;
 use std::fmt;
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Mutex, Weak};
 
 use http::request::Parts;
 use http::{HeaderValue, Method, Response};
@@ -41,6 +41,7 @@ use self::route::Route;
 use self::rules::Rules;
 pub use self::source::{FileInfo, FilePath, Files, Root};
 use crate::body::Body;
+use crate::cache::lock;
 use crate::coding::Accepted;
 use crate::engine::Engine;
 use crate::engine::context::EngineContext;
@@ -283,10 +284,6 @@ impl SiteContext {
     fn now(&self) -> CheckTime {
         self.state.check_at(self.ctx.host.now())
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl fmt::Debug for Site {
