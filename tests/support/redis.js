@@ -2,8 +2,8 @@
 
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import net from "node:net";
 import { folder } from "./content.js";
+import { freePort } from "./ports.js";
 import { until } from "./waiting.js";
 
 export const PASSWORD = "correct-horse";
@@ -73,13 +73,4 @@ export class Redis {
     if (result.status !== 0) throw new Error(`redis-cli failed: ${result.error ?? result.stderr}`);
     return result.stdout.split("\n").filter(Boolean);
   }
-}
-
-/** Redis takes port 0 to mean no port at all. */
-async function freePort() {
-  const server = net.createServer();
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  const { port } = /** @type {net.AddressInfo} */ (server.address());
-  await once(server.close(), "close");
-  return port;
 }
