@@ -37,6 +37,11 @@ need_programs() {
   ((${#missing[@]} == 0)) || apt_install "${missing[@]}"
 }
 
+need_rust() {
+  have cargo || die "cargo is not on PATH; install Rust with rustup (https://rustup.rs)"
+  need_programs cc:build-essential c++:build-essential
+}
+
 # Installs package-lock.json, unless node_modules was made from this very file or is another checkout's.
 need_node_modules() {
   local stamp=$root/node_modules/.installed-lock
