@@ -13,6 +13,7 @@ import { misses, pages } from "./scenarios/pages.js";
 import { rules } from "./scenarios/rules.js";
 import { sites } from "./scenarios/sites.js";
 import { soak } from "./scenarios/soak.js";
+import { staticBuild } from "./scenarios/static.js";
 import { hits, http2, notModified, proxy, zipf } from "./scenarios/throughput.js";
 import { unstorable } from "./scenarios/unstorable.js";
 import { visit } from "./scenarios/visit.js";
@@ -20,14 +21,25 @@ import { deltas, upgrades } from "./scenarios/wire.js";
 import { worker } from "./scenarios/worker.js";
 
 /**
- * @typedef {{ seconds: number, rounds: number, soak: number, settle: number, trace?: string, only?: RegExp }} Options
+ * @typedef {Record<"seconds" | "rounds" | "soak" | "settle", number> & {
+ *   trace?: string, only?: RegExp, builds?: string[] }} Options
  */
 /** @typedef {(options: Options) => Promise<import("./harness/report.js").Report>} Scenario */
 
 /** @type {Record<string, Scenario>} */
 const usual = { visit, pages, hits, http2, zipf, misses, unstorable, proxy, cold, upgrades, deltas, memory, lookups };
 /** @type {Record<string, Scenario>} */
-const extra = { "not-modified": notModified, rules, sites, "hit-ratio": hitRatio, crawl, deploys, soak, worker };
+const extra = {
+  "not-modified": notModified,
+  rules,
+  sites,
+  "hit-ratio": hitRatio,
+  crawl,
+  deploys,
+  soak,
+  worker,
+  static: staticBuild,
+};
 const scenarios = { ...usual, ...extra };
 const UNTIMED = ["deltas", "memory", "hit-ratio", "crawl", "deploys", "soak"];
 
@@ -41,6 +53,7 @@ Only when named: ${Object.keys(extra).join(" ")}
   --soak N       the length of the soak, in seconds (120)
   --settle N     for pages: stop waiting for background upgrades after this many seconds (180)
   --trace FILE   for hit-ratio: big-endian 32-bit keys, plain or .xz
+  --build FILE   for static: another binary to compare with the usual build; may be repeated
   --only REGEX   measure only the servers or apps whose names match
   --publish      write the results into docs/, as well as target/bench/
   --no-build     install and build nothing`;
@@ -64,6 +77,7 @@ function readArguments() {
         soak: { type: "string", default: "120" },
         settle: { type: "string", default: "180" },
         trace: { type: "string" },
+        build: { type: "string", multiple: true },
         only: { type: "string" },
         publish: { type: "boolean" },
         "no-build": { type: "boolean" },
@@ -75,7 +89,7 @@ function readArguments() {
       /^[1-9]\d{0,3}$/.test(values[name]) ? Number(values[name]) : refuse(`--${name} takes a number from 1 to 9999`),
     );
     const only = values.only ? RegExp(values.only) : undefined;
-    const options = { seconds, rounds, soak, settle, trace: values.trace, only };
+    const options = { seconds, rounds, soak, settle, trace: values.trace, only, builds: values.build };
     return { ...values, options, names: positionals.length > 0 ? positionals : Object.keys(usual) };
   } catch (error) {
     refuse(/** @type {Error} */ (error).message);

@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { assertServes, folder, KiB, MiB } from "../../tests/support/content.js";
-import { native } from "../../tests/support/native.js";
+import { binary, native } from "../../tests/support/native.js";
 import { times } from "../../tests/support/waiting.js";
 import { LARGE, script } from "../harness/assets.js";
 import { each, get } from "../harness/load.js";
@@ -32,11 +32,17 @@ const sweep = (title, sizes, width, repeats = 1) => ({
 
 const tenBudgetsOf = (/** @type {number} */ size) => times(Math.ceil((10 * BUDGET) / size), () => size);
 
+const UPGRADES = sweep("The same, three times each, which starts upgrades", tenBudgetsOf(LARGE.length), 32, 3);
+const CROWD = sweep("1,000 cold files of 256 KiB at once", Array(1000).fill(256 * KiB), 1000);
+
+/** The loads with the highest peaks. */
+export const HEAVIEST = [{ ...UPGRADES, title: "Ten budgets in files of 1.4 MB, with upgrades" }, CROWD];
+
 /** @type {Ordeal[]} */
 const ORDEALS = [
   sweep("Ten budgets in files of 8 KiB", tenBudgetsOf(8 * KiB), 32),
   sweep("Ten budgets in files of 1.4 MB", tenBudgetsOf(LARGE.length), 32),
-  sweep("The same, three times each, which starts upgrades", tenBudgetsOf(LARGE.length), 32, 3),
+  UPGRADES,
   {
     title: "20,000 distinct 404s and 20,000 query strings",
     sizes: [2 * KiB],
@@ -47,7 +53,7 @@ const ORDEALS = [
         await check(0, `?${unique}`);
       }),
   },
-  sweep("1,000 cold files of 256 KiB at once", Array(1000).fill(256 * KiB), 1000),
+  CROWD,
 ];
 
 /**
@@ -71,17 +77,31 @@ export async function peaks(server, work) {
   return { accounted, resident };
 }
 
+/**
+ * The peaks of each binary under one load.
+ * @param {Ordeal} ordeal
+ * @param {string[]} binaries
+ */
+export async function endure({ sizes, load }, binaries) {
+  const content = (/** @type {number} */ index) => script(sizes[index], index);
+  const dir = folder(Object.fromEntries(sizes.map((_, index) => [`${index}.js`, content(index)])));
+  const results = [];
+  for (const binary of binaries) {
+    const server = Object.assign(native.serve(dir, { "cache-size": BUDGET, threads: 2 }), { binary });
+    const check = async (/** @type {number} */ index, query = "") =>
+      assertServes(await get(server.url, `/${index}.js${query}`), content(index));
+    results.push(await peaks(server, () => load(check, server.url)));
+  }
+  return results;
+}
+
 /** @type {import("../main.js").Scenario} */
 export async function memory({ only }) {
   /** @type {{ title: string, accounted: number, resident: number }[]} */
   const results = [];
-  for (const { title, sizes, load } of ORDEALS.filter(({ title }) => only?.test(title) ?? true)) {
-    const content = (/** @type {number} */ index) => script(sizes[index], index);
-    const dir = folder(Object.fromEntries(sizes.map((_, index) => [`${index}.js`, content(index)])));
-    const server = native.serve(dir, { "cache-size": BUDGET, threads: 2 });
-    const check = async (/** @type {number} */ index, query = "") =>
-      assertServes(await get(server.url, `/${index}.js${query}`), content(index));
-    results.push({ title, ...(await peaks(server, () => load(check, server.url))) });
+  for (const ordeal of ORDEALS.filter(({ title }) => only?.test(title) ?? true)) {
+    const [figures] = await endure(ordeal, [binary]);
+    results.push({ title: ordeal.title, ...figures });
   }
   const rows = results.map(({ title, accounted, resident }) => [title, mib(accounted), mib(resident)]);
   const most = (/** @type {"accounted" | "resident"} */ figure) => Math.max(...results.map((row) => row[figure]));

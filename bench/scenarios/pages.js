@@ -12,7 +12,7 @@ import { keptSite, realPages } from "../harness/sites.js";
 /** @typedef {import("../main.js").Scenario} Scenario */
 /** @typedef {import("../harness/sites.js").File} File */
 
-const BEST = { quality: 11, windowBits: 22 };
+export const BEST = { quality: 11, windowBits: 22 };
 
 // hotpress sends a larger page as it is when its cache is 1 MiB, which counts against its bytes.
 const ALWAYS_COMPRESSED = 512 * KiB;

@@ -18,6 +18,7 @@ const inherited = Object.fromEntries(Object.entries(process.env).filter(([name])
 process.setMaxListeners(50);
 
 export class NativeServer extends Server {
+  binary = binary;
   admin = "";
   log = "";
   output = "";
@@ -39,7 +40,7 @@ export class NativeServer extends Server {
   }
 
   async start() {
-    const child = spawn(binary, this.args, { env: this.env, stdio: ["ignore", "pipe", "pipe"] });
+    const child = spawn(this.binary, this.args, { env: this.env, stdio: ["ignore", "pipe", "pipe"] });
     await once(child, "spawn");
     this.#child = child;
     this.pid = Number(child.pid);
