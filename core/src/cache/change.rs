@@ -1,6 +1,20 @@
 //! What a write did, kept until the lock is released.
 
+use crate::time::Timestamp;
+
 /// Why a value left the cache.
+///
+/// ```
+/// use hotpress_core::memo::{Cache, Cause};
+///
+/// let (tell, told) = std::sync::mpsc::channel();
+/// let cache = Cache::builder(1 << 20, || std::time::SystemTime::now().into())
+///     .on_evict(move |_, cause| _ = tell.send(cause))
+///     .build();
+/// cache.insert("stock", 3);
+/// cache.insert("stock", 2);
+/// assert_eq!(told.try_recv(), Ok(Cause::Replaced));
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Cause {
@@ -18,11 +32,18 @@ pub enum Cause {
     Dependency,
 }
 
-/// One value's arrival or departure. `size` includes the cache's bookkeeping.
+/// How much of the budget a stored value takes, and until when at the latest.
+#[derive(Clone, Copy)]
+pub(crate) struct Charge {
+    pub(crate) size: u64,
+    pub(crate) until: Timestamp,
+}
+
+/// One value's arrival or departure.
 pub(crate) struct Change<K, V> {
     pub(crate) key: K,
     pub(crate) value: V,
-    pub(crate) size: u64,
+    pub(crate) charge: Charge,
     /// `None` for an arrival.
     pub(crate) cause: Option<Cause>,
 }

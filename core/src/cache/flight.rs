@@ -130,9 +130,15 @@ impl<K: Key, V: Clone, E: Clone> Flights<K, V, E> {
         ticket
     }
 
-    pub(super) fn join(&self, hash: u64, key: &K, now: Timestamp) -> Option<Waiter<V, E>> {
+    pub(super) fn join(
+        &self,
+        hash: u64,
+        key: &impl Equivalent<K>,
+        now: Timestamp,
+    ) -> Option<Waiter<V, E>> {
         let is_open = |flight: &Flight<K, V, E>| flight.landed.is_some() && now < flight.closes_at;
-        let open = self.table.find(hash, |flight| is_open(flight) && flight.key == *key)?;
+        let open =
+            self.table.find(hash, |flight| is_open(flight) && key.equivalent(&flight.key))?;
         Some(Waiter {
             serial: open.ticket.serial,
             landed: open.landed.clone()?,

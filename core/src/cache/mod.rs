@@ -3,8 +3,9 @@
 //! A [`Cache`] is read through a [`View`]. On a miss, [`Cache::claim`] makes the first caller the
 //! [`Leader`] of a flight (one load for everybody), and each later one a [`Waiter`]. The leader
 //! ends it with a [`Landing`], which stores its [`Insert`]s and wakes the waiters. [`Slots`] holds
-//! the values, and asks [`order`] which to evict and [`deadlines`] which have expired. An
-//! [`Observer`] is told of each [`Change`] once the lock is released.
+//! the values, and asks [`order`] which to evict and [`deadlines`] which have expired. The budget
+//! can be divided into [`partitions`]. An [`Observer`] is told of each [`Change`] once the
+//! lock is released.
 //!
 //! Values and flights share one lock, so "is it stored, is someone loading it, or must I?" has one
 //! answer. Readers take their own shard of that lock and do not contend with each other.
@@ -15,6 +16,7 @@ mod dependencies;
 mod flight;
 mod lock;
 mod order;
+mod partitions;
 mod slots;
 #[cfg(test)]
 mod tests;
@@ -27,12 +29,13 @@ use hashbrown::Equivalent;
 
 pub use self::change::Cause;
 use self::change::Journal;
-pub(crate) use self::change::{Change, Observer};
+pub(crate) use self::change::{Change, Charge, Observer};
 use self::flight::Flights;
 pub(crate) use self::flight::{Landing, Leader, Lease, Waiter};
 use self::lock::Lock;
 pub(crate) use self::lock::lock;
 pub use self::order::Eviction;
+pub(crate) use self::partitions::COMMON;
 use self::slots::Slots;
 use crate::time::Timestamp;
 
@@ -53,11 +56,13 @@ pub(crate) struct Limits {
     pub(crate) bytes: u64,
     pub(crate) items: usize,
     pub(crate) idle: Option<Duration>,
+    /// Whether the memory of the cache's own tables is added to each value's size.
+    pub(crate) counts_bookkeeping: bool,
 }
 
 impl Limits {
     pub(crate) fn bytes(bytes: u64) -> Self {
-        Self { bytes, items: usize::MAX, idle: None }
+        Self { bytes, items: usize::MAX, idle: None, counts_bookkeeping: true }
     }
 }
 
@@ -131,6 +136,15 @@ impl<'a, K: Key, V> View<'a, K, V> {
         self.slots.get_at(self.hasher.hash_one(key), key, now)
     }
 
+    /// As [`peek`](Self::peek), but misses a value whose [`Retention`] has run out.
+    pub(crate) fn peek_at<Q: Hash + Equivalent<K>>(
+        &self,
+        key: &Q,
+        now: Timestamp,
+    ) -> Option<(&'a V, Charge)> {
+        self.slots.peek_at(self.hasher.hash_one(key), key, now)
+    }
+
     /// The values whose time is not up, in no order.
     pub(crate) fn iter_at(&self, now: Timestamp) -> impl Iterator<Item = (&'a K, &'a V)> {
         self.slots.iter_at(now)
@@ -139,15 +153,17 @@ impl<'a, K: Key, V> View<'a, K, V> {
 
 impl<K: Key, V: Clone, E: Clone> Cache<K, V, E> {
     pub(crate) fn new(budget: u64, eviction: Eviction) -> Arc<Self> {
-        Self::with_limits(Limits::bytes(budget), eviction, None)
+        Self::with_limits(Limits::bytes(budget), eviction, |_| COMMON, None)
     }
 
+    /// `partition_of` must give [`COMMON`], or a number that [`reserve`](Self::reserve) has given.
     pub(crate) fn with_limits(
         limits: Limits,
         eviction: Eviction,
+        partition_of: fn(&K) -> usize,
         observer: Option<Observer<K, V>>,
     ) -> Arc<Self> {
-        let slots = Slots::new(limits, eviction, observer.is_some());
+        let slots = Slots::new(limits, eviction, partition_of, observer.is_some());
         let state = Lock::new(State { slots, flights: Flights::default() });
         Arc::new(Self { hasher: RandomState::new(), state, observer })
     }
@@ -192,6 +208,16 @@ impl<K: Key, V: Clone, E: Clone> Cache<K, V, E> {
         drop(state);
         drop(overdue);
         claim
+    }
+
+    /// Joins the flight for `key`, if there is one within its lease. It starts none.
+    pub(crate) fn join<Q: Hash + Equivalent<K>>(
+        &self,
+        key: &Q,
+        now: Timestamp,
+    ) -> Option<Waiter<V, E>> {
+        let waiter = self.state.read().flights.join(self.hasher.hash_one(key), key, now);
+        waiter.filter(|waiter| now < waiter.deadline())
     }
 
     /// Starts a flight that nobody can join. A removal of its key still keeps its result from being
@@ -301,6 +327,20 @@ impl<K: Key, V: Clone, E: Clone> Cache<K, V, E> {
         let swept = journal.changes.len();
         self.report(journal);
         swept
+    }
+
+    /// Sets `bytes` of the budget aside as a partition, and gives its number. An error gives the
+    /// bytes that are left to set aside.
+    pub(crate) fn reserve(&self, bytes: u64) -> Result<usize, u64> {
+        let (partition, changes) = self.write(|state| state.slots.reserve(bytes));
+        self.report(changes);
+        partition
+    }
+
+    /// Undoes a [`reserve`](Self::reserve), removing the partition's values.
+    pub(crate) fn release(&self, partition: usize) {
+        let ((), changes) = self.write(|state| state.slots.release(partition));
+        self.report(changes);
     }
 
     /// Runs `change` under the exclusive lock. The journal is for [`report`](Self::report).

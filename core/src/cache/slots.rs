@@ -11,7 +11,8 @@ use super::change::Journal;
 use super::deadlines::Deadlines;
 use super::dependencies::Dependencies;
 use super::order::{self, Eviction, Order, Standing};
-use super::{Cause, Change, Insert, Key, Limits, Retention, Usage};
+use super::partitions::{COMMON, Partitions};
+use super::{Cause, Change, Charge, Insert, Key, Limits, Retention, Usage};
 use crate::time::Timestamp;
 
 pub(super) struct Slots<K, V> {
@@ -24,7 +25,8 @@ pub(super) struct Slots<K, V> {
     /// Whether arrivals go in the journal too.
     observed: bool,
     limits: Limits,
-    bytes: u64,
+    partitions: Partitions,
+    partition_of: fn(&K) -> usize,
     evictions: u64,
 }
 
@@ -41,24 +43,32 @@ impl<K: Key, V> Slots<K, V> {
     pub(super) const OVERHEAD: u64 =
         2 * (size_of::<Slot<K, V>>() + size_of::<usize>() + order::BYTES_PER_SLOT) as u64;
 
-    pub(super) fn new(limits: Limits, eviction: Eviction, observed: bool) -> Self {
+    pub(super) fn new(
+        limits: Limits,
+        eviction: Eviction,
+        partition_of: fn(&K) -> usize,
+        observed: bool,
+    ) -> Self {
+        let mut order = Order::new(eviction);
+        order.add_partition();
         Self {
             slab: Slab::new(),
             index: HashTable::new(),
-            order: Order::new(eviction),
+            order,
             deadlines: Deadlines::new(limits.idle),
             dependencies: Dependencies::default(),
             journal: Journal::default(),
             observed,
             limits,
-            bytes: 0,
+            partitions: Partitions::new(limits.bytes),
+            partition_of,
             evictions: 0,
         }
     }
 
     pub(super) fn get(&self, hash: u64, key: &impl Equivalent<K>) -> Option<&V> {
         let id = self.find(hash, key)?;
-        self.order.touch(id);
+        self.order.touch(id, || self.partition(id));
         Some(&self.slab[id].value)
     }
 
@@ -69,10 +79,19 @@ impl<K: Key, V> Slots<K, V> {
     /// Also counts as a use of the values that it was built from, whose eviction would remove it
     /// too.
     pub(super) fn get_at(&self, hash: u64, key: &impl Equivalent<K>, now: Timestamp) -> Option<&V> {
-        let id = self.find(hash, key).filter(|&id| !self.deadlines.has_passed(id, now))?;
+        let id = self.find_at(hash, key, now)?;
         self.touch(&[id], now);
         self.touch(self.dependencies.sources(id), now);
         Some(&self.slab[id].value)
+    }
+
+    pub(super) fn peek_at(
+        &self,
+        hash: u64,
+        key: &impl Equivalent<K>,
+        now: Timestamp,
+    ) -> Option<(&V, Charge)> {
+        self.find_at(hash, key, now).map(|id| (&self.slab[id].value, self.charge(id)))
     }
 
     pub(super) fn iter_at(&self, now: Timestamp) -> impl Iterator<Item = (&K, &V)> {
@@ -82,18 +101,30 @@ impl<K: Key, V> Slots<K, V> {
 
     pub(super) fn usage(&self) -> Usage {
         let items = self.slab.len() as u64;
-        Usage { bytes: self.bytes, items, evictions: self.evictions, flights: 0 }
+        Usage { bytes: self.partitions.bytes(), items, evictions: self.evictions, flights: 0 }
     }
 
     fn touch(&self, ids: &[usize], now: Timestamp) {
         for &id in ids {
-            self.order.touch(id);
+            self.order.touch(id, || self.partition(id));
             self.deadlines.touch(id, now);
         }
     }
 
     fn find(&self, hash: u64, key: &impl Equivalent<K>) -> Option<usize> {
         self.index.find(hash, |&id| key.equivalent(&self.slab[id].key)).copied()
+    }
+
+    fn find_at(&self, hash: u64, key: &impl Equivalent<K>, now: Timestamp) -> Option<usize> {
+        self.find(hash, key).filter(|&id| !self.deadlines.has_passed(id, now))
+    }
+
+    fn partition(&self, id: usize) -> usize {
+        (self.partition_of)(&self.slab[id].key)
+    }
+
+    fn charge(&self, id: usize) -> Charge {
+        Charge { size: self.slab[id].size, until: self.deadlines.fixed(id) }
     }
 
     fn find_version(&self, hash: u64, key: &impl Equivalent<K>, version: u64) -> Option<usize> {
@@ -114,8 +145,8 @@ impl<K: Key, V: Clone> Slots<K, V> {
         self.admit(hasher, insert, retention, standing, now);
     }
 
-    /// Stores all of the values or none, and tells which. Their keys differ, and they have no
-    /// sources. Room is made once, so that none of them evicts another.
+    /// Stores all of the values or none, and tells which. Their keys differ and are of one
+    /// partition, and they have no sources. Room is made once, so that none evicts another.
     pub(super) fn insert_all(
         &mut self,
         hasher: &RandomState,
@@ -129,7 +160,8 @@ impl<K: Key, V: Clone> Slots<K, V> {
             size = size.saturating_add(self.cost(insert.size, retention.expires, 0));
             count += 1;
         }
-        let fits = self.make_room(size, count, &[]);
+        let partition = batch.first().map_or(COMMON, |(first, _)| (self.partition_of)(&first.key));
+        let fits = self.make_room(partition, size, count, &[]);
         for ((insert, retention), standing) in batch.into_iter().zip(standings) {
             match fits {
                 true => self.admit(hasher, insert, retention, standing, now),
@@ -149,6 +181,9 @@ impl<K: Key, V: Clone> Slots<K, V> {
 
     /// A value's size with its bookkeeping.
     fn cost(&self, size: u64, deadline: Timestamp, sources: usize) -> u64 {
+        if !self.limits.counts_bookkeeping {
+            return size;
+        }
         let links = sources as u64 * Dependencies::BYTES_PER_LINK;
         size.saturating_add(Self::OVERHEAD + self.deadlines.cost(deadline) + links)
     }
@@ -162,7 +197,7 @@ impl<K: Key, V: Clone> Slots<K, V> {
         standing: Option<Standing>,
         now: Timestamp,
     ) {
-        let hash = hasher.hash_one(&key);
+        let (hash, partition) = (hasher.hash_one(&key), (self.partition_of)(&key));
         let Some(sources) = self.find_sources(hasher, &retention.sources) else {
             return self.journal.refused.push((key, value));
         };
@@ -173,21 +208,22 @@ impl<K: Key, V: Clone> Slots<K, V> {
             inherited.fold(own, |first, next| if next.0 < first.0 { next } else { first });
         let size = self.cost(size, deadline.0, sources.len());
         self.touch(&sources, now);
-        if deadline.0 <= now || !self.make_room(size, 1, &sources) {
+        if deadline.0 <= now || !self.make_room(partition, size, 1, &sources) {
             return self.journal.refused.push((key, value));
         }
         if self.observed {
             let (key, value) = (key.clone(), value.clone());
-            self.journal.changes.push(Change { key, value, size, cause: None });
+            let charge = Charge { size, until: deadline.0 };
+            self.journal.changes.push(Change { key, value, charge, cause: None });
         }
         let id = self.slab.insert(Slot { hash, key, value, size, version: retention.version });
         self.index.insert_unique(hash, id, |&id| self.slab[id].hash);
-        self.order.admit(id, hash, size, standing);
+        self.order.admit(id, partition, hash, size, standing);
         self.deadlines.advance(id, deadline, now);
         // Its sources become more recent than it is, so that it is evicted before them.
         self.touch(&sources, now);
         self.dependencies.link(id, sources);
-        self.bytes += size;
+        self.partitions.add(partition, size);
     }
 
     pub(super) fn remove(&mut self, hash: u64, key: &impl Equivalent<K>) -> Option<V> {
@@ -230,6 +266,24 @@ impl<K: Key, V: Clone> Slots<K, V> {
         }
     }
 
+    /// As [`Partitions::reserve`], evicting what no longer fits in the common partition.
+    pub(super) fn reserve(&mut self, limit: u64) -> Result<usize, u64> {
+        let known = self.partitions.len();
+        let partition = self.partitions.reserve(limit)?;
+        if partition == known {
+            self.order.add_partition();
+        }
+        self.make_room(COMMON, 0, 0, &[]);
+        Ok(partition)
+    }
+
+    /// Removes the values of a reserved partition, and gives its limit back.
+    pub(super) fn release(&mut self, partition: usize) {
+        let partition_of = self.partition_of;
+        self.remove_where(|key, _| partition_of(key) == partition);
+        self.partitions.release(partition);
+    }
+
     pub(super) fn take_journal(&mut self) -> Journal<K, V> {
         mem::take(&mut self.journal)
     }
@@ -241,16 +295,24 @@ impl<K: Key, V: Clone> Slots<K, V> {
         Some(self.dependencies.closure(&sources.iter().map(find).collect::<Option<Vec<_>>>()?))
     }
 
-    /// Evicts until `count` values of `size` in all fit, and tells whether they then do with their
-    /// sources still there.
-    fn make_room(&mut self, size: u64, count: usize, sources: &[usize]) -> bool {
-        let Limits { bytes, items, .. } = self.limits;
-        let beside: u64 = sources.iter().map(|&id| self.slab[id].size).sum();
+    /// Evicts until `count` values of `size` in all fit in `partition`, and tells whether they then
+    /// do with their sources still there.
+    fn make_room(&mut self, partition: usize, size: u64, count: usize, sources: &[usize]) -> bool {
+        let (bytes, items) = (self.partitions.get(partition).limit, self.limits.items);
+        let neighbours = sources.iter().filter(|&&id| self.partition(id) == partition);
+        let beside: u64 = neighbours.map(|&id| self.slab[id].size).sum();
         if size > bytes - beside || sources.len() + count > items {
             return false;
         }
-        while self.bytes > bytes - size || self.slab.len() + count > items {
-            let Some(victim) = self.order.victim() else { break };
+        loop {
+            let full = if self.partitions.get(partition).bytes > bytes - size {
+                partition
+            } else if self.slab.len() + count > items {
+                self.partitions.most_crowded(partition, count)
+            } else {
+                break;
+            };
+            let Some(victim) = self.order.victim(full) else { break };
             self.evict(victim, Cause::Capacity);
             self.evictions += 1;
         }
@@ -267,14 +329,15 @@ impl<K: Key, V: Clone> Slots<K, V> {
     }
 
     fn take(&mut self, id: usize, cause: Cause) {
-        let Slot { hash, key, value, size, .. } = self.slab.remove(id);
+        let (partition, charge) = (self.partition(id), self.charge(id));
+        let Slot { hash, key, value, .. } = self.slab.remove(id);
         if let Ok(indexed) = self.index.find_entry(hash, |&other| other == id) {
             indexed.remove();
         }
-        self.order.forget(id);
+        self.order.forget(id, partition);
         self.deadlines.forget(id);
         self.dependencies.unlink(id);
-        self.bytes -= size;
-        self.journal.changes.push(Change { key, value, size, cause: Some(cause) });
+        self.partitions.subtract(partition, charge.size);
+        self.journal.changes.push(Change { key, value, charge, cause: Some(cause) });
     }
 }

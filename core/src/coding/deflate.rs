@@ -29,9 +29,13 @@ pub(super) struct Compressor {
 impl Compressor {
     /// Writes the zlib format for `Coding::Deflate`, and bare blocks for gzip to frame.
     pub(super) fn new(coding: Coding) -> Self {
+        Self::at_level(coding, LEVEL)
+    }
+
+    pub(super) fn at_level(coding: Coding, level: u8) -> Self {
         let format = if coding == Coding::Deflate { DataFormat::Zlib } else { DataFormat::Raw };
         let mut state = Box::<CompressorOxide>::default();
-        state.set_format_and_level(format, LEVEL);
+        state.set_format_and_level(format, level);
         Self { state, coding }
     }
 

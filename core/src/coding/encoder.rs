@@ -27,6 +27,11 @@ impl Encoder {
         })
     }
 
+    /// For bare deflate blocks, at one of zlib's levels.
+    pub(crate) fn for_blocks(level: u8) -> Self {
+        Self(Format::Deflate(deflate::Compressor::at_level(Coding::Gzip, level)))
+    }
+
     /// Takes the next chunk. Its output may be held back until a later call.
     pub(crate) fn write(&mut self, chunk: &[u8], out: &mut Vec<u8>) -> Result<(), CodingError> {
         self.push(chunk, Flush::None, out)

@@ -1,6 +1,8 @@
-//! Get-or-compute for threads that may block.
+//! Computing and waiting, for threads that may block.
 
+use std::borrow::Borrow;
 use std::future::poll_fn;
+use std::hash::Hash;
 use std::pin::pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, Wake, Waker};
@@ -9,17 +11,44 @@ use std::thread::{self, Thread};
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 
-use super::{Cache, Clock, Entry, Error, Key, Value};
+use super::{Cache, Clock, Entry, Error, IntoEntry, Key, Value};
 use crate::body::BoxError;
 use crate::host::Signal;
 use crate::time::Timestamp;
 
 impl<K: Key, V: Value> Cache<K, V> {
-    /// As [`get_or_compute`](Self::get_or_compute), but blocks the thread while it waits. It
-    /// shares its computations with the asynchronous form.
+    /// As [`get_with`](Self::get_with), but blocks the thread while it waits. It shares its
+    /// computations with the asynchronous form.
     ///
     /// Do not call it on an executor's thread: the computation that it waits for may need that
     /// thread to go on.
+    pub fn get_with_blocking<Q, T>(
+        &self,
+        key: &Q,
+        compute: impl FnOnce() -> Result<T, BoxError>,
+    ) -> Result<V, Error>
+    where
+        K: Borrow<Q>,
+        Q: ToOwned<Owned = K> + Hash + Eq + ?Sized,
+        T: IntoEntry<V>,
+    {
+        match self.hit(key) {
+            Some(value) => Ok(value),
+            None => self.get_or_compute_blocking(key.to_owned(), || compute().map(T::into_entry)),
+        }
+    }
+
+    /// As [`get_or_wait`](Self::get_or_wait), but blocks the thread, as
+    /// [`get_with_blocking`](Self::get_with_blocking) does.
+    pub fn get_or_wait_blocking<Q>(&self, key: &Q) -> Result<Option<V>, Error>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        block_on(self.wait_for(key, &Parking(self.clone())))
+    }
+
+    /// As [`get_with_blocking`](Self::get_with_blocking), for an owned key and an [`Entry`].
     pub fn get_or_compute_blocking(
         &self,
         key: K,

@@ -8,8 +8,26 @@ use crate::host::{Host, Signal};
 use crate::time::Timestamp;
 
 /// The time, and a way to wait. A closure that gives the time is one, and so is a [`Host`].
+///
+/// ```
+/// use std::sync::Arc;
+/// use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+/// use std::time::Duration;
+/// use hotpress_core::{Timestamp, memo::Cache};
+///
+/// // A clock that a test moves by hand.
+/// let millis = Arc::new(AtomicU64::new(0));
+/// let shown = Arc::clone(&millis);
+/// let cache = Cache::builder(1 << 20, move || Timestamp::from_millis(shown.load(Relaxed)))
+///     .default_ttl(Duration::from_secs(1))
+///     .build();
+///
+/// cache.insert("answer", 42);
+/// millis.store(1_000, Relaxed);
+/// assert_eq!(cache.get(&"answer"), None);
+/// ```
 pub trait Clock: Send + Sync + 'static {
-    /// The time. It is read once for each operation, never under a lock.
+    /// The time. It is never read under a lock.
     fn now(&self) -> Timestamp;
 
     /// As [`Host::wait`]. The default awaits the signal alone, which suits any executor on which

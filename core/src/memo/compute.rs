@@ -1,32 +1,58 @@
 //! Get-or-compute.
 
+use std::borrow::Borrow;
+use std::hash::Hash;
 use std::sync::Arc;
 
 use futures_util::TryFutureExt;
 
 use super::namespace::Name;
 use super::stats::Counters;
-use super::{Cache, Clock, Entry, Error, Held, Key, Source, Value};
+use super::{Cache, Clock, Entry, Error, Held, IntoEntry, Key, Source, Value};
 use crate::body::BoxError;
 use crate::cache::{Claim, Landing, Leader, Lease};
-use crate::host::Signal;
 
 /// An entry, and the values that it was built from.
 type Built<K, V> = Result<(Entry<V>, Vec<Source<K>>), BoxError>;
 
 impl<K: Key, V: Value> Cache<K, V> {
-    /// The value under `key`, computed if there is none.
+    /// The value under `key`, computed if there is none. The computation gives a plain value or an
+    /// [`Entry`]. The key is borrowed, such as a `&str` for a `String`, and is copied on a miss.
     ///
     /// One caller computes, in its own task, and the others wait for its value or its error. If it
     /// panics or is dropped, one of them computes instead. Other keys are not held up, and the
     /// computation may use them; asking for its own is [`Error::Cycle`]. The future need not be
     /// `Send`.
+    pub async fn get_with<Q, F, T>(&self, key: &Q, compute: impl FnOnce() -> F) -> Result<V, Error>
+    where
+        K: Borrow<Q>,
+        Q: ToOwned<Owned = K> + Hash + Eq + ?Sized,
+        F: Future<Output = Result<T, BoxError>>,
+        T: IntoEntry<V>,
+    {
+        match self.hit(key) {
+            Some(value) => Ok(value),
+            None => self.get_or_compute(key.to_owned(), || compute().map_ok(T::into_entry)).await,
+        }
+    }
+
+    /// As [`get_with`](Self::get_with), for an owned key and an [`Entry`].
     pub async fn get_or_compute<F>(&self, key: K, compute: impl FnOnce() -> F) -> Result<V, Error>
     where
         F: Future<Output = Result<Entry<V>, BoxError>>,
     {
         let build = |_| compute().map_ok(|entry| (entry, Vec::new()));
         Ok(self.get_or_build(key, build).await?.value.clone())
+    }
+
+    /// As [`get`](Self::get), but leaves a miss to be counted by what follows.
+    pub(super) fn hit<Q>(&self, key: &Q) -> Option<V>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        let (name, now) = (self.namespace.lookup(key), self.now());
+        self.shared.store.read(|view| self.counted(Some(view.get_at(&name, now)?)))
     }
 
     /// Awaits `work` as a part of the computation of `flight`, in whatever task it runs.
@@ -74,32 +100,13 @@ impl<K: Key, V: Value> Cache<K, V> {
                 Claim::Lead(leader) => return self.lead(name, leader, build).await,
                 Claim::Wait(waiter) => waiter,
             };
-            let _wait = self.shared.waits.begin(waiter.serial())?;
-            clock.wait(Signal::new(waiter.landed()), waiter.deadline()).await;
-            let result = match waiter.landing() {
-                Landing::Value(held) => Ok(held),
-                Landing::Failed(error) => Err(error),
-                Landing::Released | Landing::Abandoned => continue,
-            };
+            let Some(result) = self.outcome(waiter, clock).await? else { continue };
             // A second flight began after this caller asked, so its result stands.
             if has_waited || self.suits_a_waiter(&name, &result) {
                 self.namespace.count(Counters::collapse);
                 return result;
             }
             has_waited = true;
-        }
-    }
-
-    /// Whether a caller can take the result of a flight that began before it asked.
-    fn suits_a_waiter(&self, name: &Name<K>, result: &Result<Arc<Held<V>>, Error>) -> bool {
-        match result {
-            // If it was not stored, a source may have been removed before this caller asked.
-            Ok(held) if held.derived => {
-                self.shared.store.peek(name).is_some_and(|stored| Arc::ptr_eq(&stored, held))
-            }
-            // The leader may have been nested more deeply than this caller is.
-            Err(Error::TooDeep) => false,
-            _ => true,
         }
     }
 

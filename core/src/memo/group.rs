@@ -5,14 +5,29 @@ use std::fmt;
 use std::ops::Deref;
 use std::sync::{Arc, Mutex};
 
+use futures_util::TryFutureExt;
+
 use super::namespace::Namespace;
-use super::{Cache, Entry, Error, Key, Loader, MaybeSend, Value};
+use super::{Cache, Entry, Error, IntoEntry, Key, Loader, MaybeSend, Value};
 use crate::body::BoxError;
 use crate::cache::lock;
 
 pub(super) type Groups<K, V> = Mutex<HashMap<String, (Arc<Namespace>, Loader<K, Entry<V>>)>>;
 
 /// A part of a [`Cache`] with its own keys, loader and statistics.
+///
+/// ```
+/// use hotpress_core::memo::Cache;
+///
+/// # futures_executor::block_on(async {
+/// let cache = Cache::builder(64 << 20, || std::time::SystemTime::now().into()).build();
+/// let square = |n: u64| async move { Ok(n * n) };
+/// let squares = cache.create_group_within("squares", 1 << 20, square)?;
+///
+/// assert_eq!(squares.load(12).await?, 144);
+/// assert!(squares.contains_key(&12) && !cache.contains_key(&12));
+/// # Ok::<(), hotpress_core::BoxError>(()) }).unwrap();
+/// ```
 ///
 /// It has every method of a cache, for its own entries alone.
 #[derive(Clone)]
@@ -32,14 +47,34 @@ impl<K: Key, V: Value> Cache<K, V> {
     where
         F: Future<Output = Result<Entry<V>, BoxError>> + MaybeSend + 'static,
     {
-        let loader: Loader<K, Entry<V>> = Arc::new(move |key| Box::pin(loader(key)));
-        let namespace = self.namespace.group(name);
-        let mut groups = lock(&self.shared.groups);
-        if groups.contains_key(name) {
+        self.add_group(name, None, Arc::new(move |key| Box::pin(loader(key))))
+    }
+
+    /// As [`create_group`](Self::create_group), with a part of the cache's budget that is the
+    /// group's alone: it holds no more, and nothing else evicts its entries to make room.
+    ///
+    /// The cache's own entries and the groups without a budget share what is left, and are evicted
+    /// now if they exceed it. [`max_entries`](super::Builder::max_entries) is not divided: it evicts
+    /// from the part that has the most entries. The loader may give a plain value.
+    pub fn create_group_within<F, T>(
+        &self,
+        name: &str,
+        budget: u64,
+        loader: impl Fn(K) -> F + Send + Sync + 'static,
+    ) -> Result<Group<K, V>, Error>
+    where
+        F: Future<Output = Result<T, BoxError>> + MaybeSend + 'static,
+        T: IntoEntry<V> + 'static,
+    {
+        // Checked before anything is evicted for it.
+        if self.group(name).is_some() {
             return Err(Error::GroupExists(name.into()));
         }
-        groups.insert(name.into(), (Arc::clone(&namespace), Arc::clone(&loader)));
-        Ok(self.handle((namespace, loader)))
+        let store = &self.shared.store;
+        let partition = store.reserve(budget).map_err(|left| Error::BudgetTaken { left })?;
+        let loader: Loader<K, Entry<V>> =
+            Arc::new(move |key| Box::pin(loader(key).map_ok(T::into_entry)));
+        self.add_group(name, Some(partition), loader).inspect_err(|_| store.release(partition))
     }
 
     /// The group of this name.
@@ -47,14 +82,35 @@ impl<K: Key, V: Value> Cache<K, V> {
         lock(&self.shared.groups).get(name).cloned().map(|group| self.handle(group))
     }
 
-    /// Removes a group with its entries, and tells whether there was one. Handles to it then
-    /// store nothing, and their loads fail.
+    /// Removes a group with its entries, and tells whether there was one. Its budget goes back
+    /// to the cache. Handles to it then store nothing, and their loads fail.
     pub fn drop_group(&self, name: &str) -> bool {
         let Some(removed) = lock(&self.shared.groups).remove(name) else { return false };
         let group = self.handle(removed);
         group.namespace.mark_dropped();
-        group.clear();
+        match group.namespace.own_partition {
+            Some(partition) => {
+                self.shared.store.void_where(|name| group.namespace.covers(&name.namespace));
+                self.shared.store.release(partition);
+            }
+            None => group.clear(),
+        }
         true
+    }
+
+    fn add_group(
+        &self,
+        name: &str,
+        partition: Option<usize>,
+        loader: Loader<K, Entry<V>>,
+    ) -> Result<Group<K, V>, Error> {
+        let namespace = self.namespace.group(name, partition);
+        let mut groups = lock(&self.shared.groups);
+        if groups.contains_key(name) {
+            return Err(Error::GroupExists(name.into()));
+        }
+        groups.insert(name.into(), (Arc::clone(&namespace), Arc::clone(&loader)));
+        Ok(self.handle((namespace, loader)))
     }
 
     fn handle(&self, (namespace, loader): (Arc<Namespace>, Loader<K, Entry<V>>)) -> Group<K, V> {

@@ -11,6 +11,7 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use hashbrown::Equivalent;
 
 use super::stats::Counters;
+use crate::cache::COMMON;
 
 /// A separate set of keys. Namespaces are compared by their address in memory. Each key holds its
 /// namespace alive, so an address is not reused while a key of the old one is left.
@@ -19,6 +20,8 @@ pub(super) struct Namespace {
     /// The namespace whose figures and removals cover this one. The cache's own has none.
     parent: Option<Arc<Namespace>>,
     group_name: Option<Box<str>>,
+    /// The part of the budget that a group has to itself.
+    pub(super) own_partition: Option<usize>,
     dropped: AtomicBool,
     is_taken: AtomicBool,
     pub(super) counters: Counters,
@@ -30,9 +33,14 @@ impl Namespace {
     }
 
     /// A new group of the cache that this namespace belongs to.
-    pub(super) fn group(self: &Arc<Self>, name: &str) -> Arc<Self> {
+    pub(super) fn group(self: &Arc<Self>, name: &str, own_partition: Option<usize>) -> Arc<Self> {
         let root = successors(Some(self), |namespace| namespace.parent.as_ref()).last().cloned();
-        Arc::new(Self { parent: root, group_name: Some(name.into()), ..Self::default() })
+        Arc::new(Self {
+            parent: root,
+            group_name: Some(name.into()),
+            own_partition,
+            ..Self::default()
+        })
     }
 
     /// This namespace for the first caller, and a new one within it for each of the others.
@@ -45,6 +53,10 @@ impl Namespace {
 
     pub(super) fn name(&self) -> Option<&str> {
         self.and_ancestors().find_map(|namespace| namespace.group_name.as_deref())
+    }
+
+    pub(super) fn partition(&self) -> usize {
+        self.and_ancestors().find_map(|namespace| namespace.own_partition).unwrap_or(COMMON)
     }
 
     pub(super) fn is(&self, other: &Self) -> bool {

@@ -6,6 +6,16 @@ use super::Cause;
 use crate::striped::Striped;
 
 /// The figures of a cache or a group. They can trail a write that is still under way.
+///
+/// ```
+/// use hotpress_core::memo::{Cache, Stats};
+///
+/// let cache = Cache::builder(1 << 20, || std::time::SystemTime::now().into()).build();
+/// cache.insert("known", 1);
+/// cache.get_many(&["known", "unknown"]);
+/// let Stats { hits, misses, entries, .. } = cache.stats();
+/// assert_eq!((hits, misses, entries), (1, 1, 1));
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Stats {
@@ -19,7 +29,7 @@ pub struct Stats {
     pub evictions: u64,
     /// The entries held, with those whose time is up but that have not been swept.
     pub entries: u64,
-    /// Their bytes, bookkeeping included.
+    /// Their bytes, bookkeeping included, or their sizes in [your units](super::Builder::own_units).
     pub bytes: u64,
 }
 

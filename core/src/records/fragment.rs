@@ -7,16 +7,42 @@ use std::sync::Arc;
 use bytes::Bytes;
 use sha2::{Digest, Sha256};
 
-use crate::coding::{Coding, Encoder};
+use crate::coding::Encoder;
 use crate::memo::Error;
 
 /// Deflating so little gains less than the flush costs.
 const MAX_STORED: u16 = 64;
-const ZLIB_HEADER_LEN: usize = 2;
 /// RFC 1950 §8.2.
 const ADLER_BASE: u64 = 65_521;
 /// What the allocator and the reference counts add to a fragment, roughly.
 const ALLOCATIONS: usize = 128;
+
+/// How hard a record's own bytes are compressed. See [`Records::with_level`](super::Records::with_level).
+///
+/// ```
+/// use hotpress_core::records::{Format, Level, Records};
+///
+/// # futures_executor::block_on(async {
+/// # let cache = hotpress_core::memo::Cache::builder(1 << 20, || std::time::SystemTime::now().into()).build();
+/// let reports = Records::new(&cache, |rows: u32, mut report| async move {
+///     (0..rows).try_for_each(|row| report.write(format!("<tr><td>{row}")))?;
+///     Ok(report)
+/// });
+/// let report = reports.with_level(Level::Best).load(1_000).await?;
+/// assert!(report.len(Format::Gzip) < report.len(Format::Plain) / 4);
+/// # Ok::<(), hotpress_core::BoxError>(()) }).unwrap();
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Level {
+    /// zlib's level 1, for records that are rebuilt often.
+    Fast,
+    /// zlib's level 6.
+    #[default]
+    Balanced,
+    /// zlib's level 9, for records that are sent many times.
+    Best,
+}
 
 pub(crate) struct Fragment {
     pub(super) blocks: Bytes,
@@ -37,9 +63,10 @@ impl Fragment {
     /// Compresses `content`. `hold` turns the blocks into shared bytes.
     pub(crate) fn new(
         content: &[u8],
+        level: Level,
         hold: impl FnOnce(Vec<u8>) -> Bytes,
     ) -> Result<Arc<Self>, Error> {
-        let mut blocks = deflate(content)?;
+        let mut blocks = deflate(content, level)?;
         blocks.shrink_to_fit();
         let digest = Sha256::digest(&blocks).into();
         Ok(Arc::new(Self { blocks: hold(blocks), sums: Sums::of(content), digest }))
@@ -51,16 +78,19 @@ impl Fragment {
     }
 }
 
-fn deflate(content: &[u8]) -> Result<Vec<u8>, Error> {
+fn deflate(content: &[u8], level: Level) -> Result<Vec<u8>, Error> {
     if let Ok(len @ ..=MAX_STORED) = u16::try_from(content.len()) {
         // RFC 1951 §3.2.4.
         return Ok([&[0][..], &len.to_le_bytes(), &(!len).to_le_bytes(), content].concat());
     }
-    let mut encoder = Encoder::for_stream(Coding::Deflate);
+    let mut encoder = Encoder::for_blocks(match level {
+        Level::Fast => 1,
+        Level::Balanced => 6,
+        Level::Best => 9,
+    });
     let mut stream = Vec::new();
     let flushed = encoder.write(content, &mut stream).and_then(|()| encoder.flush(&mut stream));
     flushed.map_err(|error| Error::Failed(Arc::new(error)))?;
-    stream.drain(..ZLIB_HEADER_LEN);
     Ok(stream)
 }
 

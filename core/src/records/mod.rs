@@ -47,15 +47,41 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub(crate) use self::fragment::Fragment;
+pub use self::fragment::Level;
 pub use self::reader::Reader;
 pub(crate) use self::record::Splice;
 pub use self::record::{Format, Record};
 pub use self::writer::Writer;
 use crate::body::BoxError;
 pub use crate::memo::error::{MAX_DEPTH, MAX_LEN, MAX_PIECES};
-use crate::memo::{Cache, Error, Held, Key, Loader, Loading, MaybeSend, Stats};
+use crate::memo::{Cache, Error, Held, Key, Loader, Loading, MaybeSend, Stats, Stored};
 
 /// A [`Cache`] of [`Record`]s with the loader that builds them. Clones share both.
+///
+/// ```
+/// use hotpress_core::{memo::Cache, records::Records};
+///
+/// # futures_executor::block_on(async {
+/// let cache = Cache::builder(16 << 20, || std::time::SystemTime::now().into()).build();
+/// let menus = Records::new(&cache, |language, mut menu| async move {
+///     menu.write(format!("<nav lang={language}>"))?;
+///     Ok(menu)
+/// });
+/// let included = menus.clone();
+/// let pages = Records::new(&cache, move |title, mut page| {
+///     let menus = included.clone();
+///     async move {
+///         page.include_from(&menus, "en").await?;
+///         page.write(title)?;
+///         Ok(page)
+///     }
+/// });
+///
+/// assert_eq!(pages.load("Home").await?.to_bytes()?, "<nav lang=en>Home");
+/// menus.remove(&"en");
+/// assert!(!pages.contains_key(&"Home"));
+/// # Ok::<(), hotpress_core::BoxError>(()) }).unwrap();
+/// ```
 ///
 /// It reads and removes as the cache does, but only the loader writes. However a record leaves, all
 /// that was built from it leaves too, so each fragment counts once against the budget for as long
@@ -67,6 +93,7 @@ pub struct Records<K> {
     /// The cache as it was given, whose figures cover all its `Records`.
     whole: Cache<K, Record>,
     loader: Loader<(K, Writer<K>), Writer<K>>,
+    level: Level,
 }
 
 impl<K: Key> Records<K> {
@@ -85,7 +112,14 @@ impl<K: Key> Records<K> {
             cache: cache.take_keys(),
             whole: cache.clone(),
             loader: Arc::new(move |(key, writer)| Box::pin(loader(key, writer))),
+            level: Level::default(),
         }
+    }
+
+    /// Compresses at this level what is written for the loads of this handle and its later clones.
+    #[must_use]
+    pub fn with_level(self, level: Level) -> Self {
+        Self { level, ..self }
     }
 
     /// The record under `key`, built once however many ask.
@@ -100,6 +134,24 @@ impl<K: Key> Records<K> {
         Q: Hash + Eq + ?Sized,
     {
         self.cache.get(key)
+    }
+
+    /// As [`Cache::peek`].
+    pub fn peek<Q>(&self, key: &Q) -> Option<Stored<Record>>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        self.cache.peek(key)
+    }
+
+    /// As [`Cache::contains_key`].
+    pub fn contains_key<Q>(&self, key: &Q) -> bool
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        self.cache.contains_key(key)
     }
 
     /// As [`Cache::get_many`].

@@ -15,6 +15,22 @@ const STEP: usize = 32 * 1024;
 
 /// One pass over a [`Record`], as [`io::Read`] or as an [`http_body::Body`].
 ///
+/// ```
+/// use hotpress_core::records::Format;
+///
+/// # futures_executor::block_on(async {
+/// # let cache = hotpress_core::memo::Cache::builder(1 << 20, || std::time::SystemTime::now().into()).build();
+/// # let pages = hotpress_core::records::Records::new(&cache, |_, mut page| async move {
+/// #     page.write("<p>Hello</p>".repeat(100))?;
+/// #     Ok(page)
+/// # });
+/// let page = pages.load("home").await?;
+/// let mut file = Vec::new();
+/// std::io::copy(&mut page.reader(Format::Gzip), &mut file)?;
+/// assert_eq!(file.len() as u64, page.len(Format::Gzip));
+/// # Ok::<(), hotpress_core::BoxError>(()) }).unwrap();
+/// ```
+///
 /// As a body in a compressed format, it gives the stored fragments themselves, not copies.
 pub struct Reader {
     record: Record,

@@ -21,6 +21,20 @@ const LAST_BLOCK: &[u8] = &[3, 0];
 const ALLOCATIONS: usize = 192;
 
 /// A form that a [`Record`] can be read in.
+///
+/// ```
+/// use hotpress_core::records::Format;
+///
+/// # futures_executor::block_on(async {
+/// # let cache = hotpress_core::memo::Cache::builder(1 << 20, || std::time::SystemTime::now().into()).build();
+/// # let pages = hotpress_core::records::Records::new(&cache, |_, mut page| async move {
+/// #     page.write("<p>Hello</p>".repeat(100))?;
+/// #     Ok(page)
+/// # });
+/// let page = pages.load("home").await?;
+/// assert!(page.len(Format::Gzip) < page.len(Format::Plain));
+/// # Ok::<(), hotpress_core::BoxError>(()) }).unwrap();
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Format {
@@ -43,6 +57,22 @@ impl Format {
 }
 
 /// Content that is kept compressed. It never changes, and clones share it.
+///
+/// ```
+/// use http::{HeaderValue, Request};
+///
+/// # futures_executor::block_on(async {
+/// # let cache = hotpress_core::memo::Cache::builder(1 << 20, || std::time::SystemTime::now().into()).build();
+/// # let pages = hotpress_core::records::Records::new(&cache, |_, mut page| async move {
+/// #     page.write("<p>Hello</p>".repeat(100))?;
+/// #     Ok(page)
+/// # });
+/// let page = pages.load("home").await?;
+/// let request = Request::get("/").header("accept-encoding", "gzip").body(())?;
+/// let response = page.respond(&request, HeaderValue::from_static("text/html"));
+/// assert_eq!(response.headers()["content-encoding"], "gzip");
+/// # Ok::<(), hotpress_core::BoxError>(()) }).unwrap();
+/// ```
 #[derive(Clone)]
 pub struct Record(Arc<Inner>);
 
@@ -118,6 +148,12 @@ impl Record {
         let mut content = Vec::with_capacity(self.len(Format::Plain) as usize);
         io::copy(&mut self.reader(Format::Plain), &mut content)?;
         Ok(content.into())
+    }
+
+    /// The content, parsed. Needs the feature `json`.
+    #[cfg(feature = "json")]
+    pub fn to_json<T: serde::de::DeserializeOwned>(&self) -> serde_json::Result<T> {
+        serde_json::from_slice(&self.to_bytes().map_err(serde_json::Error::io)?)
     }
 
     /// The SHA-256 of the content, however that is divided into fragments. The first call

@@ -1,8 +1,8 @@
 //! What a loader builds a record with.
 
-use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::time::Duration;
+use std::{fmt, io};
 
 use bytes::Bytes;
 
@@ -11,6 +11,26 @@ use crate::body::BoxError;
 use crate::memo::{Entry, Error, Key, Source};
 
 /// A record being built by its loader. Compression runs in the loader's own task.
+///
+/// ```
+/// use std::io::Write;
+/// use hotpress_core::BoxError;
+/// use hotpress_core::records::{Records, Writer};
+///
+/// async fn render(key: &'static str, mut out: Writer<&'static str>) -> Result<Writer<&'static str>, BoxError> {
+///     if key == "page" {
+///         out.include("header").await?;
+///     }
+///     write!(out, "<p>{key}</p>")?;
+///     Ok(out)
+/// }
+///
+/// # futures_executor::block_on(async {
+/// # let cache = hotpress_core::memo::Cache::builder(1 << 20, || std::time::SystemTime::now().into()).build();
+/// let page = Records::new(&cache, render).load("page").await?;
+/// assert_eq!(page.to_bytes()?, "<p>header</p><p>page</p>");
+/// # Ok::<(), BoxError>(()) }).unwrap();
+/// ```
 ///
 /// The record depends on those that it includes or binds to: it leaves the cache when any of them
 /// does, and is not stored if one has left by the time that it is finished.
@@ -62,18 +82,49 @@ impl<K: Key> Writer<K> {
 
     /// Appends another record, loading it if need be. It is neither copied nor compressed again.
     pub async fn include(&mut self, key: K) -> Result<(), Error> {
-        let record = self.depend_on(key).await?;
+        self.include_from(&self.records.clone(), key).await
+    }
+
+    /// As [`include`](Self::include), for a record of `other`, which must be in the same cache.
+    pub async fn include_from(&mut self, other: &Records<K>, key: K) -> Result<(), Error> {
+        let record = self.bind_from(other, key).await?;
         self.compress_pending()?;
         self.splice.append(record.splice())
     }
 
     /// Reads another record's content, loading it if need be, and appends nothing.
     pub async fn bind(&mut self, key: K) -> Result<Bytes, Error> {
-        Ok(self.depend_on(key).await?.to_bytes().map_err(BoxError::from)?)
+        let record = self.bind_from(&self.records.clone(), key).await?;
+        Ok(record.to_bytes().map_err(BoxError::from)?)
+    }
+
+    /// As [`bind`](Self::bind), for a record of `other`, which must be in the same cache. It gives
+    /// the record itself, to be read in any form.
+    pub async fn bind_from(&mut self, other: &Records<K>, key: K) -> Result<Record, Error> {
+        self.wanted = self.wanted.saturating_add(1);
+        if !other.cache.shares_store_with(&self.records.cache) {
+            return Err(Error::OtherCache);
+        }
+        if self.sources.len() >= MAX_PIECES {
+            return Err(Error::TooManyPieces);
+        }
+        if self.loaders >= MAX_DEPTH {
+            return Err(Error::TooDeep);
+        }
+        let load = other.load_within(key.clone(), self.loaders);
+        let held = other.cache.on_behalf_of(self.flight, load).await?;
+        // A record found in the cache adds no loaders to the chain, but its own depth still counts.
+        let height = held.value.splice().height + 1;
+        if height >= MAX_DEPTH {
+            return Err(Error::TooDeep);
+        }
+        self.splice.height = self.splice.height.max(height);
+        self.sources.push(other.cache.source(key, &held));
+        Ok(held.value.clone())
     }
 
     /// Has the record expire this long after it is stored, if nothing that it depends on does so
-    /// sooner.
+    /// sooner. Without this it has the cache's default lifetime.
     pub fn expires_in(&mut self, lifetime: Duration) {
         self.lifetime = Some(lifetime);
     }
@@ -85,39 +136,32 @@ impl<K: Key> Writer<K> {
         }
         let record = self.splice.finish();
         let size = self.size + record.size();
-        let is_complete = self.wanted == self.sources.len();
-        let lifetime =
-            self.lifetime.unwrap_or(if is_complete { Duration::MAX } else { Duration::ZERO });
-        Ok((Entry::new(record, size).expires_in(lifetime), self.sources))
-    }
-
-    async fn depend_on(&mut self, key: K) -> Result<Record, Error> {
-        self.wanted = self.wanted.saturating_add(1);
-        if self.sources.len() >= MAX_PIECES {
-            return Err(Error::TooManyPieces);
+        let is_incomplete = self.wanted != self.sources.len();
+        let mut entry = Entry::new(record, size);
+        if let Some(lifetime) = self.lifetime.or(is_incomplete.then_some(Duration::ZERO)) {
+            entry = entry.expires_in(lifetime);
         }
-        if self.loaders >= MAX_DEPTH {
-            return Err(Error::TooDeep);
-        }
-        let load = self.records.load_within(key.clone(), self.loaders);
-        let held = self.records.cache.on_behalf_of(self.flight, load).await?;
-        // A record found in the cache adds no loaders to the chain, but its own depth still counts.
-        let height = held.value.splice().height + 1;
-        if height >= MAX_DEPTH {
-            return Err(Error::TooDeep);
-        }
-        self.splice.height = self.splice.height.max(height);
-        self.sources.push((key, held.version));
-        Ok(held.value.clone())
+        Ok((entry, self.sources))
     }
 
     fn compress_pending(&mut self) -> Result<(), Error> {
         if !self.pending.is_empty() {
-            let fragment = Fragment::new(&self.pending, Bytes::from)?;
+            let fragment = Fragment::new(&self.pending, self.records.level, Bytes::from)?;
             self.splice.push(&fragment)?;
             self.size += fragment.size();
             self.pending.clear();
         }
+        Ok(())
+    }
+}
+
+/// For `write!`, `io::copy` and template engines. Flushing does nothing, and so costs no bytes.
+impl<K: Key> io::Write for Writer<K> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        Self::write(self, bytes).map(|()| bytes.len()).map_err(io::Error::other)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
 }

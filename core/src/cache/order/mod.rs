@@ -1,4 +1,4 @@
-//! Which value leaves when the cache is full.
+//! Which value leaves when a partition of the cache is full.
 
 mod queue;
 mod s3fifo;
@@ -14,6 +14,18 @@ use super::lock;
 pub(super) const BYTES_PER_SLOT: usize = Links::BYTES_PER_SLOT + S3Fifo::BYTES_PER_SLOT;
 
 /// How the cache chooses what to evict.
+///
+/// ```
+/// use hotpress_core::memo::{Cache, Eviction};
+///
+/// let builder = Cache::builder(2, || std::time::SystemTime::now().into());
+/// let cache = builder.own_units().eviction(Eviction::Lru).build();
+/// cache.insert("a", 1);
+/// cache.insert("b", 2);
+/// cache.get(&"a");
+/// cache.insert("c", 3);
+/// assert!(cache.contains_key(&"a") && !cache.contains_key(&"b"));
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Eviction {
@@ -25,7 +37,7 @@ pub enum Eviction {
     S3Fifo,
 }
 
-/// The eviction order over slot numbers.
+/// The eviction order over slot numbers, with separate queues for each partition.
 pub(super) enum Order {
     Lru(Mutex<Recency>),
     S3Fifo(S3Fifo),
@@ -34,10 +46,11 @@ pub(super) enum Order {
 #[derive(Default)]
 pub(super) struct Recency {
     links: Links,
-    queue: Queue,
+    queues: Vec<Queue>,
 }
 
 impl Order {
+    /// It has no partition until one is added.
     pub(super) fn new(eviction: Eviction) -> Self {
         match eviction {
             Eviction::Lru => Self::Lru(Mutex::default()),
@@ -45,12 +58,21 @@ impl Order {
         }
     }
 
-    pub(super) fn touch(&self, id: usize) {
+    pub(super) fn add_partition(&mut self) {
+        match self {
+            Self::Lru(recency) => lock(recency).queues.push(Queue::default()),
+            Self::S3Fifo(order) => order.add_partition(),
+        }
+    }
+
+    /// `partition` is a function because the default policy does not need it, and hits call this.
+    pub(super) fn touch(&self, id: usize, partition: impl FnOnce() -> usize) {
         match self {
             Self::Lru(recency) => {
-                let Recency { links, queue } = &mut *lock(recency);
-                queue.remove(links, id);
-                queue.push(links, id);
+                let partition = partition();
+                let Recency { links, queues } = &mut *lock(recency);
+                queues[partition].remove(links, id);
+                queues[partition].push(links, id);
             }
             Self::S3Fifo(order) => order.touch(id),
         }
@@ -64,31 +86,38 @@ impl Order {
         }
     }
 
-    pub(super) fn admit(&mut self, id: usize, hash: u64, size: u64, inherited: Option<Standing>) {
+    pub(super) fn admit(
+        &mut self,
+        id: usize,
+        partition: usize,
+        hash: u64,
+        size: u64,
+        inherited: Option<Standing>,
+    ) {
         match self {
             Self::Lru(recency) => {
-                let Recency { links, queue } = &mut *lock(recency);
-                queue.push(links, id);
+                let Recency { links, queues } = &mut *lock(recency);
+                queues[partition].push(links, id);
             }
-            Self::S3Fifo(order) => order.admit(id, hash, size, inherited),
+            Self::S3Fifo(order) => order.admit(id, partition, hash, size, inherited),
         }
     }
 
-    pub(super) fn forget(&mut self, id: usize) {
+    pub(super) fn forget(&mut self, id: usize, partition: usize) {
         match self {
             Self::Lru(recency) => {
-                let Recency { links, queue } = &mut *lock(recency);
-                queue.remove(links, id);
+                let Recency { links, queues } = &mut *lock(recency);
+                queues[partition].remove(links, id);
             }
-            Self::S3Fifo(order) => order.forget(id),
+            Self::S3Fifo(order) => order.forget(id, partition),
         }
     }
 
     /// The slot to evict next. The caller must then [`forget`](Self::forget) it.
-    pub(super) fn victim(&mut self) -> Option<usize> {
+    pub(super) fn victim(&mut self, partition: usize) -> Option<usize> {
         match self {
-            Self::Lru(recency) => lock(recency).queue.oldest(),
-            Self::S3Fifo(order) => order.victim(),
+            Self::Lru(recency) => lock(recency).queues[partition].oldest(),
+            Self::S3Fifo(order) => order.victim(partition),
         }
     }
 }

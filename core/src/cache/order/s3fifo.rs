@@ -17,6 +17,11 @@ const PROBATION_SHARE: u64 = 10;
 pub(in crate::cache) struct S3Fifo {
     residents: Vec<Resident>,
     links: Links,
+    partitions: Vec<Queues>,
+}
+
+#[derive(Default)]
+struct Queues {
     probation: Queue,
     main: Queue,
     probation_bytes: u64,
@@ -57,52 +62,67 @@ impl S3Fifo {
         Standing { uses: resident.uses.load(Relaxed), in_main: resident.in_main }
     }
 
-    pub(super) fn admit(&mut self, id: usize, hash: u64, size: u64, inherited: Option<Standing>) {
+    pub(super) fn add_partition(&mut self) {
+        self.partitions.push(Queues::default());
+    }
+
+    pub(super) fn admit(
+        &mut self,
+        id: usize,
+        partition: usize,
+        hash: u64,
+        size: u64,
+        inherited: Option<Standing>,
+    ) {
+        let queues = &mut self.partitions[partition];
         let Standing { uses, in_main } =
-            inherited.unwrap_or_else(|| Standing { uses: 0, in_main: self.ghosts.take(hash) });
+            inherited.unwrap_or_else(|| Standing { uses: 0, in_main: queues.ghosts.take(hash) });
         if id >= self.residents.len() {
             self.residents.resize_with(id + 1, Resident::default);
         }
         self.residents[id] = Resident { uses: AtomicU8::new(uses), in_main, hash, size };
         if in_main {
-            self.main.push(&mut self.links, id);
+            queues.main.push(&mut self.links, id);
         } else {
-            self.probation.push(&mut self.links, id);
-            self.probation_bytes += size;
+            queues.probation.push(&mut self.links, id);
+            queues.probation_bytes += size;
         }
-        self.bytes += size;
-        self.len += 1;
+        queues.bytes += size;
+        queues.len += 1;
     }
 
-    pub(super) fn forget(&mut self, id: usize) {
-        let Resident { in_main, size, .. } = self.residents[id];
-        if in_main {
-            self.main.remove(&mut self.links, id);
+    pub(super) fn forget(&mut self, id: usize, partition: usize) {
+        let (Resident { in_main, size, .. }, queues) =
+            (&self.residents[id], &mut self.partitions[partition]);
+        if *in_main {
+            queues.main.remove(&mut self.links, id);
         } else {
-            self.probation.remove(&mut self.links, id);
-            self.probation_bytes -= size;
+            queues.probation.remove(&mut self.links, id);
+            queues.probation_bytes -= size;
         }
-        self.bytes -= size;
-        self.len -= 1;
+        queues.bytes -= size;
+        queues.len -= 1;
     }
 
     /// Constant time when amortised: each pass of the loop spends a use that a hit paid for.
-    pub(super) fn victim(&mut self) -> Option<usize> {
+    pub(super) fn victim(&mut self, partition: usize) -> Option<usize> {
         loop {
-            let crowded = self.probation_bytes >= self.bytes / PROBATION_SHARE;
-            let (first, second) = (self.probation.oldest(), self.main.oldest());
+            let queues = &self.partitions[partition];
+            let crowded = queues.probation_bytes >= queues.bytes / PROBATION_SHARE;
+            let (first, second) = (queues.probation.oldest(), queues.main.oldest());
             let id = if crowded { first.or(second) } else { second.or(first) }?;
             let Standing { uses, in_main } = self.standing(id);
             let Resident { hash, size, .. } = self.residents[id];
             if uses == 0 {
                 if !in_main {
-                    self.ghosts.remember(hash, self.len);
+                    let Queues { ghosts, len, .. } = &mut self.partitions[partition];
+                    ghosts.remember(hash, *len);
                 }
                 return Some(id);
             }
-            self.forget(id);
+            self.forget(id, partition);
             let uses = if in_main { uses - 1 } else { 0 };
-            self.admit(id, hash, size, Some(Standing { uses, in_main: true }));
+            self.admit(id, partition, hash, size, Some(Standing { uses, in_main: true }));
         }
     }
 }

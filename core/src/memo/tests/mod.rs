@@ -1,5 +1,7 @@
 mod computing;
+mod limits;
 mod model;
+mod reading;
 mod sharing;
 mod writing;
 

@@ -13,7 +13,7 @@ use crate::model::content::Recipe;
 use crate::model::fault::Fault;
 use crate::model::items::Item;
 use crate::model::key::{ALLOCATION, Key};
-use crate::records::Fragment;
+use crate::records::{Fragment, Level};
 use crate::variants::{self, BodySource};
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
@@ -70,8 +70,10 @@ impl Document {
         ctx.engine.counters.count_compression(Coding::Deflate, Effort::Fast);
         let memory = Arc::clone(&ctx.engine.memory);
         let deflate = move |text: &[u8]| {
-            Fragment::new(text, |blocks| memory.occupy(blocks.len() as u64).hold(blocks))
-                .map_err(|_| Fault::Lost)
+            Fragment::new(text, Level::default(), |blocks| {
+                memory.occupy(blocks.len() as u64).hold(blocks)
+            })
+            .map_err(|_| Fault::Lost)
         };
         ctx.compute(move || Self::read(&body, is_template, deflate)).await?.map(Arc::new)
     }

@@ -1,3 +1,5 @@
+mod writing;
+
 use std::io::Read;
 use std::sync::Mutex;
 use std::time::Duration;
