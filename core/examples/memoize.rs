@@ -8,27 +8,27 @@ use std::time::{Duration, SystemTime};
 
 use futures_executor::block_on;
 use hotpress_core::BoxError;
-use hotpress_core::memo::{Cache, Entry};
+use hotpress_core::memo::Cache;
 
 const LIFETIME: Duration = Duration::from_millis(300);
 
-async fn report(year: u32) -> Result<Entry<Arc<str>>, BoxError> {
+async fn report(year: u32) -> Result<Arc<str>, BoxError> {
     println!("computing the report for {year}");
     thread::sleep(Duration::from_millis(100));
-    let text: Arc<str> = format!("{year} was a good year").into();
-    let size = text.len();
-    Ok(Entry::new(text, size).expires_in(LIFETIME))
+    Ok(format!("{year} was a good year").into())
 }
 
 fn main() {
     let cache = Cache::builder(1 << 20, || SystemTime::now().into())
+        .weigher(|_, text: &Arc<str>| text.len())
+        .default_ttl(LIFETIME)
         .on_evict(|entry, cause| println!("the report for {} left: {cause:?}", entry.key))
         .build();
 
     thread::scope(|scope| {
         for reader in 1..=8 {
             let cache = &cache;
-            scope.spawn(move || match block_on(cache.get_or_compute(2024, || report(2024))) {
+            scope.spawn(move || match block_on(cache.get_with(&2024, || report(2024))) {
                 Ok(text) => println!("reader {reader}: {text}"),
                 Err(error) => eprintln!("reader {reader}: {error}"),
             });

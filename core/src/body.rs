@@ -11,9 +11,26 @@ use http_body_util::combinators::UnsyncBoxBody;
 use http_body_util::{BodyExt, BodyStream, StreamBody};
 
 /// Any error that can cross threads.
+///
+/// ```
+/// fn port(text: &str) -> Result<u16, hotpress_core::BoxError> {
+///     Ok(text.parse()?)
+/// }
+/// assert!(port("eighty").is_err());
+/// ```
 pub type BoxError = Box<dyn std::error::Error + Send + Sync>;
 
 /// Bytes that are all here, or a stream of them.
+///
+/// ```
+/// use hotpress_core::{Body, BoxError};
+///
+/// let whole = Body::from("Hello");
+/// assert_eq!(whole.as_bytes().map(|bytes| bytes.len()), Some(5));
+///
+/// let chunks = ["Hel", "lo"].map(|chunk| Ok::<_, BoxError>(chunk.into()));
+/// assert!(Body::from_stream(futures_util::stream::iter(chunks)).as_bytes().is_none());
+/// ```
 pub struct Body(Kind);
 
 enum Kind {
@@ -81,6 +98,25 @@ impl From<Bytes> for Body {
     }
 }
 
+impl From<Vec<u8>> for Body {
+    fn from(bytes: Vec<u8>) -> Self {
+        Bytes::from(bytes).into()
+    }
+}
+
+impl From<String> for Body {
+    fn from(text: String) -> Self {
+        Bytes::from(text).into()
+    }
+}
+
+/// Copies the text. `Bytes::from_static` spares that.
+impl From<&str> for Body {
+    fn from(text: &str) -> Self {
+        text.to_owned().into()
+    }
+}
+
 impl http_body::Body for Body {
     type Data = Bytes;
     type Error = BoxError;
@@ -114,5 +150,19 @@ impl http_body::Body for Body {
 impl fmt::Debug for Body {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.debug_struct("Body").field("len", &self.as_bytes().map(Bytes::len)).finish()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::test;
+
+    #[test]
+    fn text_and_bytes_become_whole_bodies() {
+        let text = String::from("héllo");
+        for body in [Body::from(&text[..]), text.clone().into(), text.clone().into_bytes().into()] {
+            assert_eq!(body.as_bytes().unwrap(), "héllo");
+        }
     }
 }

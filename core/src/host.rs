@@ -14,6 +14,11 @@ use crate::time::Timestamp;
 
 /// The time, a place for CPU work, background tasks and a way to wait.
 ///
+/// ```
+#[doc = include_str!("../examples/adapter/host.rs")]
+/// let host: std::sync::Arc<dyn Host> = std::sync::Arc::new(Tokio);
+/// ```
+///
 /// Loading is not here but in [`Files`](crate::Files) and [`Origin`](crate::Origin), so that one
 /// host serves every source. Futures are `Send` because tower needs that; a single-threaded
 /// platform wraps its own.
@@ -61,6 +66,16 @@ pub trait Host: Send + Sync + 'static {
 }
 
 /// Whether anybody is waiting for a piece of CPU work.
+///
+/// ```
+/// use hotpress_core::Urgency;
+///
+/// // For `Host::compute`: keep background work from taking the threads that requests need.
+/// fn pool_for(urgency: Urgency) -> &'static str {
+///     if urgency == Urgency::Background { "idle" } else { "main" }
+/// }
+/// assert_eq!(pool_for(Urgency::Request), "main");
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Urgency {
@@ -71,6 +86,15 @@ pub enum Urgency {
 }
 
 /// An event in another request, for [`Host::wait`].
+///
+/// ```
+/// use std::time::Duration;
+///
+/// // It is a future, which `Host::wait` races against a timer.
+/// async fn wait_at_most(time: Duration, signal: hotpress_core::Signal) {
+///     _ = tokio::time::timeout(time, signal).await;
+/// }
+/// ```
 pub struct Signal(BoxFuture<'static, ()>);
 
 impl Signal {

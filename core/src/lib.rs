@@ -1,49 +1,46 @@
 //! The core of hotpress: it compresses web content once, keeps the result in a fixed amount of
 //! memory, and serves it to everyone.
 //!
-//! Its cache takes your own values too. A computation runs once, however many ask for its key:
-//!
 //! ```
-//! use std::time::{Duration, SystemTime};
-//! use hotpress_core::memo::{Cache, Entry};
+//! use std::sync::Arc;
+//! use hotpress_core::{Engine, Files, Host, Settings, Site};
+//! # mod host { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/adapter/host.rs")); }
+//! # mod files { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/adapter/files.rs")); }
+//! # use {files::Embedded, host::Tokio};
 //!
-//! # futures_executor::block_on(async {
-//! let cache = Cache::builder(64 << 20, || SystemTime::now().into()).build();
-//! let compute = || async { Ok(Entry::new(6 * 7, 0).expires_in(Duration::from_secs(60))) };
+//! # #[tokio::main] async fn main() -> Result<(), hotpress_core::BoxError> {
+//! // What an adapter supplies. The pages of the two traits have these types in full.
+//! let host: Arc<dyn Host> = Arc::new(Tokio);
+//! let files: Arc<dyn Files> = Arc::new(Embedded(vec![("app.js", "run();".repeat(500).into())]));
 //!
-//! assert_eq!(cache.get_or_compute("answer", compute).await?, 42);
-//! assert_eq!(cache.get(&"answer"), Some(42));
-//! # Ok::<(), hotpress_core::BoxError>(()) }).unwrap();
-//! ```
+//! let settings = Settings::default();
+//! let site = Site::new(&Engine::new(&settings), &settings);
+//! let request = http::Request::get("http://example.com/app.js").header("accept-encoding", "br");
+//! let (request, ()) = request.body(())?.into_parts();
 //!
-//! [`records`] are pages built from fragments that were each compressed once:
-//!
-//! ```
-//! use hotpress_core::memo::Cache;
-//! use hotpress_core::records::Records;
-//! use http::{HeaderValue, Request};
-//!
-//! # futures_executor::block_on(async {
-//! let cache = Cache::builder(64 << 20, || std::time::SystemTime::now().into()).build();
-//! let pages = Records::new(&cache, |key, mut page| async move {
-//!     if key != "menu" {
-//!         page.include("menu").await?;
-//!     }
-//!     page.write(format!("<p>{key}</p>").repeat(100))?;
-//!     Ok(page)
-//! });
-//!
-//! let request = Request::get("/").header("accept-encoding", "gzip").body(())?;
-//! let response = pages.load("home").await?.respond(&request, HeaderValue::from_static("text/html"));
-//! assert_eq!(response.headers()["content-encoding"], "gzip");
-//! # Ok::<(), hotpress_core::BoxError>(()) }).unwrap();
+//! // The first request reads the file and compresses it.
+//! let response = site.respond(&request, &host, &files).await;
+//! assert_eq!(response.headers()["content-encoding"], "br");
+//! // Later ones are answered from memory, with nothing to await.
+//! assert!(site.hit(&request, &host).is_some());
+//! # Ok(()) }
 //! ```
 //!
 //! This crate makes every decision and does no I/O. It has no clock and no runtime, and runs the
-//! same natively and in wasm. An adapter gives it a [`Host`], and [`Files`] for a [`Site`] or an
-//! [`Origin`] for a [`Proxy`]. Sites and proxies share the budget of one [`Engine`].
+//! same natively and in wasm. With tokio and tower, use the crate `hotpress`, which is a finished
+//! adapter. To write another, implement these traits; `examples/adapter` is a whole small one.
 //!
-//! The feature `json` adds JSON values to [`memo`] and [`records`], through serde.
+//! | To | Use | And implement |
+//! |---|---|---|
+//! | Serve files | [`Site`] | [`Host`] and [`Files`] |
+//! | Cache and compress an app's responses | [`Proxy`] | [`Host`] and [`Origin`] |
+//! | Keep the results across restarts | [`Host::store`] | [`Store`] |
+//!
+//! Sites and proxies share the budget of one [`Engine`], and are made from [`Settings`].
+//!
+//! The same cache takes your own values: [`memo`] computes each once, however many ask for it, and
+//! [`records`] are pages built from fragments that were each compressed once. Neither needs an
+//! adapter. The feature `json` adds JSON values to both, through serde.
 
 #![forbid(unsafe_code)]
 
@@ -78,11 +75,12 @@ mod variants;
 pub use body::{Body, BoxError};
 pub use engine::Engine;
 pub use engine::stats::{Compressions, Stats};
-pub use files::{FileInfo, FilePath, Files, Root, RoutePrefix, Site};
+pub use files::{CachedFile, FileInfo, FilePath, Files, Root, RoutePrefix, Site};
 pub use host::{Host, Signal, Urgency};
 pub use model::purge::{Purge, PurgeError};
 pub use proxy::{Origin, Peer, Proxy};
-pub use settings::{SettingError, Settings};
+pub use settings::{SettingError, Settings, SettingsBuilder};
+pub use site::rules::Dialect;
 pub use store::{Store, StoreKey};
 pub use time::Timestamp;
 
@@ -90,6 +88,7 @@ pub use time::Timestamp;
 #[doc(hidden)]
 pub mod __private {
     pub use crate::admin::{Admin, Answered, Traffic};
+    pub use crate::files::Overlay;
     pub use crate::precompressed::Precompressed;
     pub use crate::proxy::{
         ConnectionRefused, ExpectContinue, Placement, has_undeclared_body, is_repeatable,

@@ -4,6 +4,15 @@ use std::ops::Add;
 use std::time::{Duration, SystemTime};
 
 /// A moment, in whole milliseconds since the Unix epoch. Arithmetic saturates.
+///
+/// ```
+/// use std::time::{Duration, SystemTime};
+/// use hotpress_core::Timestamp;
+///
+/// let now = Timestamp::from(SystemTime::now());
+/// assert_eq!((now + Duration::from_secs(60)).since(now), Duration::from_secs(60));
+/// assert_eq!(now + Duration::MAX, Timestamp::NEVER);
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Timestamp(u64);
 

@@ -19,8 +19,8 @@ use tokio::net::TcpListener;
 
 #[tokio::main]
 async fn main() -> Result<(), BoxError> {
-    let press = Hotpress::new(Settings::default().with("cache-size", "32MiB")?);
-    let site = press.folder(concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/site"));
+    let press = Hotpress::new(Settings::builder().cache_size(32 << 20).build()?);
+    let site = press.open_folder(concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/site"))?;
 
     let (files, watched) = (site.clone(), press.clone());
     let app = Router::new()

@@ -4,7 +4,7 @@
 //! use axum::{Router, routing::get};
 //! use hotpress::{Hotpress, Settings};
 //!
-//! let press = Hotpress::new(Settings::default().with("cache-size", "64MiB")?);
+//! let press = Hotpress::new(Settings::builder().cache_size(64 << 20).build()?);
 //! let report = || async { ([("cache-control", "max-age=60")], "an expensive page") };
 //!
 //! let app: Router = Router::new()
@@ -21,11 +21,14 @@
 //! [`records`].
 //!
 //! The default feature, `cli`, builds the `hotpress` program. Turn it off to use the library
-//! without compiling a command line, a server or TLS.
+//! without compiling a command line, a server or TLS. The feature `store` then adds a second tier
+//! on disk, `Hotpress::with_store`, and `json` adds JSON values.
 
 // The library.
 #[cfg(unix)]
 mod disk;
+#[cfg(feature = "store")]
+mod disk_store;
 #[cfg(unix)]
 mod folder;
 mod host;
@@ -34,6 +37,7 @@ pub mod memo;
 mod press;
 mod response;
 mod spill;
+mod standalone;
 
 // The program.
 #[cfg(feature = "cli")]
@@ -57,8 +61,8 @@ mod tls;
 mod upstream;
 
 pub use hotpress_core::{
-    Body, BoxError, Compressions, Purge, PurgeError, SettingError, Settings, Signal, Stats,
-    Timestamp, records,
+    Body, BoxError, CachedFile, Compressions, Dialect, Purge, PurgeError, SettingError, Settings,
+    SettingsBuilder, Signal, Stats, Timestamp, records,
 };
 
 #[cfg(unix)]
@@ -70,5 +74,7 @@ pub use crate::press::Hotpress;
 pub use crate::response::ResponseFuture;
 pub use crate::spill::{Blob, Spill};
 
-#[cfg(all(feature = "cli", not(unix)))]
-compile_error!("the hotpress program needs Unix; for the layers, set `default-features = false`");
+#[cfg(all(feature = "store", not(unix)))]
+compile_error!(
+    "the program and the store need Unix; for the layers, set `default-features = false`"
+);

@@ -16,6 +16,16 @@ use http_body::Frame;
 type Outcome<E> = Result<Response<Body>, E>;
 
 /// A response on its way. For a hit it is ready at once and allocates nothing.
+///
+/// ```
+/// use tower::Service;
+///
+/// # #[tokio::main(flavor = "current_thread")] async fn main() {
+/// let response: hotpress::ResponseFuture<_> = hotpress::Folder::empty().call(http::Request::new(()));
+/// let Ok(response) = response.await;
+/// assert_eq!(response.status(), 404);
+/// # }
+/// ```
 #[must_use = "futures do nothing unless polled"]
 pub struct ResponseFuture<E>(Either<Ready<Outcome<E>>, BoxFuture<'static, Outcome<E>>>);
 

@@ -1,14 +1,14 @@
 //! Values for a [`Memo`](crate::Memo) that move to temporary files when they are large.
 
 use std::fs::File;
-use std::io::{self, Cursor, Read};
+use std::io::{self, BufWriter, Cursor, Read, Write};
 use std::num::NonZeroU64;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use hotpress_core::memo::Entry;
-use tempfile::TempPath;
+use tempfile::{NamedTempFile, TempPath};
 
 const DEFAULT_DISCOUNT: NonZeroU64 = NonZeroU64::new(64).unwrap();
 /// More than the memory that a file's name takes.
@@ -37,6 +37,15 @@ pub struct Spill {
 }
 
 /// Bytes in memory or in a temporary file, which is removed when the last clone is dropped.
+///
+/// ```
+/// use hotpress::{Blob, Memo, Spill};
+///
+/// let cache: Memo<&str, Blob> = Memo::new(1 << 20);
+/// cache.insert("note", Spill::above(4).entry(&b"in a file"[..])?);
+/// assert_eq!(cache.get(&"note").ok_or("evicted")?.to_bytes()?, "in a file");
+/// # Ok::<(), hotpress::BoxError>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Blob(Storage);
 
@@ -65,17 +74,63 @@ impl Spill {
 
     /// Reads `source` to its end, holding no more of it in memory than the limit.
     pub fn entry(&self, mut source: impl Read) -> io::Result<Entry<Blob>> {
-        let mut start = Vec::new();
-        source.by_ref().take(self.limit.saturating_add(1)).read_to_end(&mut start)?;
-        let size = start.len();
-        if size as u64 <= self.limit {
-            return Ok(Entry::new(Blob(Storage::Memory(start.into_boxed_slice().into())), size));
+        let mut spool = Spool::new(self);
+        io::copy(&mut source, &mut spool)?;
+        spool.finish()
+    }
+
+    /// As [`entry`](Self::entry), for a value as JSON. Needs the feature `json`.
+    #[cfg(feature = "json")]
+    pub fn json(&self, value: &(impl serde::Serialize + ?Sized)) -> io::Result<Entry<Blob>> {
+        let mut spool = Spool::new(self);
+        serde_json::to_writer(&mut spool, value)?;
+        spool.finish()
+    }
+}
+
+/// Collects bytes in memory, and moves them to a file when they pass the limit.
+struct Spool<'a> {
+    spill: &'a Spill,
+    memory: Vec<u8>,
+    file: Option<BufWriter<NamedTempFile>>,
+    len: u64,
+}
+
+impl<'a> Spool<'a> {
+    fn new(spill: &'a Spill) -> Self {
+        Self { spill, memory: Vec::new(), file: None, len: 0 }
+    }
+
+    fn finish(self) -> io::Result<Entry<Blob>> {
+        let Self { spill, memory, file, len } = self;
+        let (storage, weight) = match file {
+            None => (Storage::Memory(memory.into_boxed_slice().into()), len),
+            Some(file) => {
+                let path = Arc::new(file.into_inner()?.into_temp_path());
+                (Storage::File { path, len }, len.div_ceil(spill.discount.get()) + FILE_OVERHEAD)
+            }
+        };
+        Ok(Entry::new(Blob(storage), weight.try_into().unwrap_or(usize::MAX)))
+    }
+}
+
+impl Write for Spool<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.len += bytes.len() as u64;
+        if self.file.is_none() && self.len > self.spill.limit {
+            let file =
+                tempfile::Builder::new().prefix("hotpress-").tempfile_in(&self.spill.folder)?;
+            self.file.insert(BufWriter::new(file)).write_all(&std::mem::take(&mut self.memory))?;
         }
-        let mut file = tempfile::Builder::new().prefix("hotpress-").tempfile_in(&self.folder)?;
-        let len = io::copy(&mut start.chain(source), &mut file)?;
-        let weight = len.div_ceil(self.discount.get()) + FILE_OVERHEAD;
-        let blob = Blob(Storage::File { path: Arc::new(file.into_temp_path()), len });
-        Ok(Entry::new(blob, weight.try_into().unwrap_or(usize::MAX)))
+        match &mut self.file {
+            Some(file) => file.write_all(bytes)?,
+            None => self.memory.extend_from_slice(bytes),
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.iter_mut().try_for_each(Write::flush)
     }
 }
 
@@ -108,6 +163,12 @@ impl Blob {
             Storage::File { path, .. } => std::fs::read(&**path).map(Bytes::from),
         }
     }
+
+    /// The bytes, parsed as they are read. Needs the feature `json`.
+    #[cfg(feature = "json")]
+    pub fn to_json<T: serde::de::DeserializeOwned>(&self) -> serde_json::Result<T> {
+        serde_json::from_reader(io::BufReader::new(self.reader().map_err(serde_json::Error::io)?))
+    }
 }
 
 #[cfg(test)]
@@ -135,5 +196,23 @@ mod tests {
         assert!(held.to_bytes().unwrap() == vec![5; 1 << 20]);
         drop(held);
         assert_eq!(files(), 0);
+    }
+
+    #[cfg(feature = "json")]
+    #[test]
+    fn json_spills_when_it_is_large_and_leaves_no_file_if_it_fails() {
+        let folder = tempfile::tempdir().unwrap();
+        let files = || folder.path().read_dir().unwrap().count();
+        let (spill, cache) = (Spill::above(100).folder(folder.path()), Memo::new(1 << 20));
+        for (count, spilled) in [(3, 0), (10_000, 1)] {
+            let numbers: Vec<u32> = (0..count).collect();
+            cache.put(count, spill.json(&numbers).unwrap());
+            assert_eq!(files(), spilled);
+            assert_eq!(cache.get(&count).unwrap().to_json::<Vec<u32>>().unwrap(), numbers);
+        }
+        assert!(cache.get(&3).unwrap().to_json::<bool>().is_err());
+        let with_bad_key = (vec![0; 1000], std::collections::BTreeMap::from([((1, 2), 3)]));
+        assert!(spill.json(&with_bad_key).is_err());
+        assert_eq!(files(), 1);
     }
 }

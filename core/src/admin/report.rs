@@ -8,19 +8,13 @@ use serde_json::{Value, json};
 use super::traffic::Traffic;
 use crate::coding::Coding;
 use crate::engine::Engine;
-use crate::model::content::{Content, Recipe};
-use crate::model::items::{Item, View};
-use crate::model::key::Id;
+use crate::model::content::Variant;
+use crate::model::inventory::{self, CachedResponse};
+use crate::model::items::View;
 
 const TOP_ENTRIES: usize = 20;
 /// How many cache items are searched for the largest entries. Loads wait during the search.
 const MAX_SEARCHED: usize = 100_000;
-
-struct Entry<'a> {
-    host: &'a str,
-    path: &'a str,
-    content: Content,
-}
 
 pub(super) fn json(engine: &Engine, traffic: &Traffic) -> String {
     let stats = engine.stats();
@@ -64,18 +58,19 @@ pub(super) fn json(engine: &Engine, traffic: &Traffic) -> String {
     format!("{report}\n")
 }
 
-fn entries_by_size<'a>(view: &View<'a>) -> Vec<Entry<'a>> {
-    let mut entries: Vec<_> = view.iter().take(MAX_SEARCHED).filter_map(entry).collect();
+fn entries_by_size<'a>(view: &View<'a>) -> Vec<CachedResponse<'a>> {
+    let mut entries: Vec<_> =
+        view.iter().take(MAX_SEARCHED).filter_map(CachedResponse::of).collect();
     entries.sort_unstable_by_key(|entry| (Reverse(entry.content.len), entry.path));
     entries
 }
 
-fn largest_entries(view: &View<'_>, entries: &[Entry<'_>]) -> Value {
+fn largest_entries(view: &View<'_>, entries: &[CachedResponse<'_>]) -> Value {
     entries.iter().filter_map(|entry| describe(view, entry)).take(TOP_ENTRIES).collect()
 }
 
 /// Each URL's largest entry, with a count of all that it has, as `Vary` makes several.
-fn largest_urls(view: &View<'_>, entries: &[Entry<'_>]) -> Value {
+fn largest_urls(view: &View<'_>, entries: &[CachedResponse<'_>]) -> Value {
     let mut rows: Vec<(Value, u64)> = Vec::new();
     let mut row_of_url = BTreeMap::<_, usize>::new();
     for entry in entries {
@@ -97,23 +92,14 @@ fn largest_urls(view: &View<'_>, entries: &[Entry<'_>]) -> Value {
 }
 
 /// `None` if the entry's body has been evicted in every coding.
-fn describe(view: &View<'_>, entry: &Entry<'_>) -> Option<Value> {
-    let (Entry { host, path, content }, variants) = (entry, variants(view, entry.content));
+fn describe(view: &View<'_>, entry: &CachedResponse<'_>) -> Option<Value> {
+    let CachedResponse { host, path, content } = entry;
+    let variants: Vec<_> = inventory::variants(view, *content).map(describe_variant).collect();
     (!variants.is_empty())
         .then(|| json!({ "host": host, "path": path, "size": content.len, "variants": variants }))
 }
 
-fn entry<'a>((id, item): (&'a Id, &dyn Item)) -> Option<Entry<'a>> {
-    let Id::Url(address) = id else { return None };
-    let entry = item.representation().filter(|_| item.is_response())?;
-    Some(Entry { host: &address.host, path: &address.path, content: entry.payload.content()? })
-}
-
-fn variants(view: &View<'_>, content: Content) -> Vec<Value> {
-    let describe = |&coding: &Coding| {
-        let variant = view.peek(&Recipe { coding, ..Recipe::plain(content) }.key())?.ready()?;
-        let effort = (coding != Coding::Identity).then(|| variant.effort.name());
-        Some(json!({ "coding": coding.token(), "effort": effort, "size": variant.bytes.len() }))
-    };
-    Coding::STORED.iter().filter_map(describe).collect()
+fn describe_variant(Variant { coding, effort, bytes, .. }: &Variant) -> Value {
+    let effort = (*coding != Coding::Identity).then(|| effort.name());
+    json!({ "coding": coding.token(), "effort": effort, "size": bytes.len() })
 }

@@ -46,6 +46,18 @@ const MAX_LARGE_DOWNLOADS: u64 = 128;
 /// One cache under one budget, shared by any number of [`Site`](crate::Site)s and
 /// [`Proxy`](crate::Proxy)s.
 ///
+/// ```
+/// use hotpress_core::{Engine, Proxy, Purge, Settings, Site};
+///
+/// let settings = Settings::builder().cache_size(64 << 20).build()?;
+/// let engine = Engine::new(&settings);
+/// let (site, proxy) = (Site::new(&engine, &settings), Proxy::new(&engine, &settings));
+///
+/// // A purge reaches both.
+/// assert_eq!(engine.purge(&Purge::prefix("/blog/")), 0);
+/// # Ok::<(), hotpress_core::SettingError>(())
+/// ```
+///
 /// Clones are handles to the same cache.
 #[derive(Clone)]
 pub struct Engine(pub(crate) Arc<EngineState>);

@@ -10,6 +10,13 @@ use crate::striped::Striped;
 const EFFORTS: [Effort; 2] = [Effort::Fast, Effort::Best];
 
 /// An [`Engine`](crate::Engine)'s figures at one moment.
+///
+/// ```
+/// # let engine = hotpress_core::Engine::new(&Default::default());
+/// let stats = engine.stats();
+/// println!("{} of {} bytes are in use", stats.cache_bytes, stats.cache_budget_bytes);
+/// assert!(stats.cache_bytes <= stats.cache_budget_bytes);
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Stats {
@@ -40,6 +47,13 @@ pub struct Stats {
 }
 
 /// How many bodies were compressed in one way.
+///
+/// ```
+/// # let engine = hotpress_core::Engine::new(&Default::default());
+/// let rows = engine.stats().compressions;
+/// let waited_for: u64 = rows.iter().filter(|row| row.effort == "fast").map(|row| row.count).sum();
+/// assert_eq!(waited_for, 0);
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Compressions {

@@ -7,9 +7,11 @@ use super::source::{FileInfo, FilePath, Root};
 use crate::model::content::Digest;
 use crate::model::fault::Fault;
 use crate::model::key::ALLOCATION;
-use crate::site::{path, unicode};
+use crate::settings::Settings;
+use crate::site::path::{self, BadPath};
+use crate::site::unicode;
 
-pub(super) const INDEX: &str = "index.html";
+const INDEX: &str = "index.html";
 const INDEXES: [&str; 2] = [INDEX, "index.htm"];
 /// How many folders down from the root a `404.html` is looked for.
 const MAX_NOT_FOUND_DEPTH: usize = 8;
@@ -71,6 +73,12 @@ impl Match {
         let (Self::File(file) | Self::OtherSlash(file)) = self;
         file
     }
+}
+
+/// The decoded path of the file that a program means by `encoded`: a folder's is its index.
+pub(super) fn file_named(encoded: &str) -> Result<String, BadPath> {
+    let path = path::normalise(encoded)?;
+    Ok(format!("{path}{}", if path.ends_with('/') { INDEX } else { "" }))
 }
 
 /// Tries the path itself, then with `.html`, then as a folder. A trailing slash puts the folder first.
@@ -159,13 +167,18 @@ pub(super) async fn stat(site: &SiteContext, path: &FilePath) -> Result<Option<F
 
 /// Maps a URL path into the mount with the longest route that covers it, or else the site.
 pub(super) fn locate(site: &SiteContext, host: &str, url_path: &str) -> FilePath {
-    let mounted = site.state.settings.mounts.iter().filter_map(|mount| {
+    locate_in(&site.state.settings, root(site, host), url_path)
+}
+
+/// As [`locate`], for a site whose own files are in `folder`.
+pub(super) fn locate_in(settings: &Settings, folder: Root, url_path: &str) -> FilePath {
+    let mounted = settings.mounts.iter().filter_map(|mount| {
         let rest = url_path.strip_prefix(&mount.route)?;
         (rest.is_empty() || rest.starts_with('/')).then_some((&mount.target, rest))
     });
     let (root, rest) = match mounted.min_by_key(|(_, rest)| rest.len()) {
         Some((target, rest)) => (Root::Mount(Arc::clone(target)), rest),
-        None => (root(site, host), url_path),
+        None => (folder, url_path),
     };
     FilePath { root, relative: rest.trim_start_matches('/').to_owned() }
 }

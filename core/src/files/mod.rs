@@ -14,8 +14,10 @@ mod departures;
 mod encoded;
 mod headers;
 mod large;
+mod listing;
 mod lookup;
 mod old_files;
+mod overlay;
 mod platform;
 mod preload;
 mod read;
@@ -36,6 +38,8 @@ use http::request::Parts;
 use http::{HeaderValue, Method, Response};
 
 use self::checks::{CheckTime, LatestCount};
+pub use self::listing::CachedFile;
+pub use self::overlay::Overlay;
 use self::resolved::{Answer, FileResponse, ResolvedPath};
 use self::route::Route;
 use self::rules::Rules;
@@ -57,6 +61,31 @@ use crate::time::Timestamp;
 const ALLOWED_METHODS: &str = "GET, HEAD, OPTIONS";
 
 /// A folder of files as a web site. Clones are handles to the same site.
+///
+/// ```
+/// use std::sync::Arc;
+/// use hotpress_core::{Engine, Files, Host, Settings, Site};
+/// # mod host { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/adapter/host.rs")); }
+/// # mod files { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/adapter/files.rs")); }
+/// # use {files::Embedded, host::Tokio};
+///
+/// # #[tokio::main] async fn main() -> Result<(), hotpress_core::BoxError> {
+/// // What an adapter supplies. The pages of the two traits have these types in full.
+/// let host: Arc<dyn Host> = Arc::new(Tokio);
+/// let files: Arc<dyn Files> = Arc::new(Embedded(vec![("app.js", "run();".repeat(500).into())]));
+///
+/// let settings = Settings::default();
+/// let site = Site::new(&Engine::new(&settings), &settings);
+/// let request = http::Request::get("http://example.com/app.js").header("accept-encoding", "br");
+/// let (request, ()) = request.body(())?.into_parts();
+///
+/// // The first request reads the file and compresses it.
+/// let response = site.respond(&request, &host, &files).await;
+/// assert_eq!(response.headers()["content-encoding"], "br");
+/// // Later ones are answered from memory, with nothing to await.
+/// assert!(site.hit(&request, &host).is_some());
+/// # Ok(()) }
+/// ```
 #[derive(Clone)]
 pub struct Site {
     state: Arc<SiteState>,
@@ -85,6 +114,13 @@ struct SiteState {
 }
 
 /// A request extension: the part of the path that a router has stripped before a nested [`Site`].
+///
+/// ```
+/// let mut request = http::Request::get("/docs").body(())?;
+/// // The client asked for /static/docs, so a redirect must lead to /static/docs/.
+/// request.extensions_mut().insert(hotpress_core::RoutePrefix::new("/static"));
+/// # Ok::<(), http::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct RoutePrefix(Arc<str>);
 
@@ -237,10 +273,8 @@ impl Site {
         page_path: &str,
         routes: impl IntoIterator<Item = impl Into<String>>,
     ) -> Result<(), SettingError> {
-        let page = path::normalise(page_path)
+        let page = lookup::file_named(page_path)
             .map_err(|error| SettingError(format!("{page_path:?}: {error}")))?;
-        let index = if page.ends_with('/') { lookup::INDEX } else { "" };
-        let page = format!("{page}{index}");
         let routes: Vec<String> = routes.into_iter().map(Into::into).collect();
         let link = push::link_header(&page, &routes);
         let mut links = lock(&self.state.preload_links);

@@ -12,6 +12,11 @@ use crate::time::Timestamp;
 
 /// A folder on disk, a Worker's assets, or anything else that holds files.
 ///
+/// ```
+#[doc = include_str!("../../examples/adapter/files.rs")]
+/// let files: &dyn Files = &Embedded(vec![("index.html", "<h1>Hello</h1>".into())]);
+/// ```
+///
 /// Nothing outside a [`Root`] may be reached: a link that leaves it is no file.
 pub trait Files: Send + Sync + 'static {
     /// Describes the regular file at `path` now. An error means "cannot tell", not "absent".
@@ -51,6 +56,20 @@ pub trait Files: Send + Sync + 'static {
 }
 
 /// Where a file is.
+///
+/// ```
+/// use hotpress_core::{FilePath, Root};
+///
+/// // For `Files::stat` and `Files::read`: the name of an object in a bucket.
+/// fn object_name(path: &FilePath) -> String {
+///     match &path.root {
+///         Root::Folder => format!("site/{}", path.relative),
+///         Root::Host(name) => format!("site/{name}/{}", path.relative),
+///         Root::Mount(target) if path.relative.is_empty() => target.to_string(),
+///         Root::Mount(target) => format!("{target}/{}", path.relative),
+///     }
+/// }
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct FilePath {
@@ -62,6 +81,20 @@ pub struct FilePath {
 }
 
 /// A place that files are served from. There are these three and no more.
+///
+/// ```
+/// use std::path::{Path, PathBuf};
+/// use hotpress_core::Root;
+///
+/// fn on_disk(root: &Root) -> PathBuf {
+///     match root {
+///         Root::Folder => "public".into(),
+///         Root::Host(name) => Path::new("public").join(&**name),
+///         Root::Mount(target) => PathBuf::from(&**target),
+///     }
+/// }
+/// assert_eq!(on_disk(&Root::Host("example.com".into())), Path::new("public/example.com"));
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Root {
     /// The folder being served.
@@ -73,6 +106,15 @@ pub enum Root {
 }
 
 /// One version of a file.
+///
+/// ```
+/// use hotpress_core::{FileInfo, Timestamp};
+///
+/// // For `Files::stat`: an object's entity tag makes a good version.
+/// let mut file = FileInfo::new(2_048, b"\"5d41402a\"");
+/// file.modified = Some(Timestamp::from_millis(1_700_000_000_000));
+/// assert!(file.settled);
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct FileInfo {

@@ -17,6 +17,7 @@ pub(crate) mod content;
 pub(crate) mod family;
 pub(crate) mod fault;
 pub(crate) mod header_maps;
+pub(crate) mod inventory;
 pub(crate) mod items;
 pub(crate) mod key;
 pub(crate) mod memory;

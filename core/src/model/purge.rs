@@ -43,6 +43,11 @@ enum Scope {
 }
 
 /// Text that is not a [`Purge`].
+///
+/// ```
+/// let error = "path=blog".parse::<hotpress_core::Purge>().unwrap_err();
+/// assert!(error.to_string().starts_with("the path must start with a slash"));
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}. Give one of path=/a, prefix=/a/, tag=a or all, and optionally host=example.com")]
 pub struct PurgeError(String);

@@ -65,6 +65,31 @@ type KeyFn = dyn Fn(&Parts) -> String + Send + Sync;
 
 /// Caches and compresses the responses of an [`Origin`]. Clones are handles to the same entries.
 ///
+/// ```
+/// use std::sync::Arc;
+/// use hotpress_core::{Body, Engine, Host, Origin, Peer, Proxy, Settings};
+/// use http_body_util::BodyExt;
+/// # mod host { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/adapter/host.rs")); }
+/// # mod origin { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/adapter/origin.rs")); }
+/// # use {host::Tokio, origin::Reports};
+///
+/// # #[tokio::main] async fn main() -> Result<(), hotpress_core::BoxError> {
+/// // What an adapter supplies. The pages of the two traits have these types in full.
+/// let (host, origin): (Arc<dyn Host>, Arc<dyn Origin>) = (Arc::new(Tokio), Arc::new(Reports));
+///
+/// let settings = Settings::default();
+/// let engine = Engine::new(&settings);
+/// let proxy = Proxy::new(&engine, &settings);
+/// for _ in 0..3 {
+///     let request = http::Request::get("/today").header("accept-encoding", "br").body(Body::empty())?;
+///     let response = proxy.respond(request, Peer::default(), &host, &origin).await;
+///     assert_eq!(response.headers()["content-encoding"], "br");
+///     response.into_body().collect().await?;
+/// }
+/// assert_eq!(engine.stats().loads, 1);
+/// # Ok(()) }
+/// ```
+///
 /// With the `origin` setting it is a gateway: it addresses requests to that server, sets `Via` and
 /// the forwarding headers, and limits the wait for an answer. Without it, it stands in front of a
 /// service in the same process, and leaves all that alone.

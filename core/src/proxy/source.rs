@@ -13,6 +13,11 @@ use super::lookup::overrides_method;
 use crate::body::{Body, BoxError};
 
 /// An HTTP server or a tower service.
+///
+/// ```
+#[doc = include_str!("../../examples/adapter/origin.rs")]
+/// let origin: std::sync::Arc<dyn Origin> = std::sync::Arc::new(Reports);
+/// ```
 pub trait Origin: Send + Sync + 'static {
     /// Sends `request` as it is, following no redirect. The core has set its URI and headers, and
     /// keeps the extensions of both the request and a response that it passes on.
@@ -67,6 +72,13 @@ pub struct ExpectContinue {
 }
 
 /// The other end of the connection that a request came on.
+///
+/// ```
+/// let client: std::net::SocketAddr = "192.0.2.7:50312".parse()?;
+/// let over_tls = hotpress_core::Peer::new(Some(client.ip()), true);
+/// assert!(over_tls.secure);
+/// # Ok::<(), std::net::AddrParseError>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Peer {

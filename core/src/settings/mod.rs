@@ -4,7 +4,9 @@
 //! or [`name_pattern`]. An adapter builds its flags from that list, and passes each value to
 //! [`Settings::set`] or all to [`Settings::from_variables`]. Either fills in the typed fields of
 //! [`Settings`], which an engine, a site or a proxy is then made from, or gives a [`SettingError`].
+//! A Rust program fills in the same fields through a [`SettingsBuilder`].
 
+mod builder;
 mod name_pattern;
 mod origin;
 mod table;
@@ -17,6 +19,7 @@ use std::time::Duration;
 use http::{HeaderValue, Uri};
 use ipnet::IpNet;
 
+pub use self::builder::SettingsBuilder;
 pub(crate) use self::name_pattern::NamePattern;
 use self::origin::OriginKind;
 pub use self::table::{Scope, Setting, ValueKind};
@@ -31,12 +34,14 @@ use crate::site::rules::Dialect;
 /// A size of at most this many bytes is probably a number whose unit was left out.
 const MAX_SUSPECT_SIZE: u64 = 8192;
 
-/// How to cache and serve. Each setting has the name and the syntax of its command-line flag.
+/// How to cache and serve.
 ///
 /// ```
-/// let settings = hotpress_core::Settings::default()
-///     .with("cache-size", "64MiB")?
-///     .with("immutable", "/assets/*")?;
+/// use hotpress_core::Settings;
+///
+/// let typed = Settings::builder().cache_size(64 << 20).immutable("/assets/*").build()?;
+/// // The same from text, with the names and the syntax of the command line's flags.
+/// let parsed = Settings::default().with("cache-size", "64MiB")?.with("immutable", "/assets/*")?;
 /// # Ok::<(), hotpress_core::SettingError>(())
 /// ```
 #[derive(Clone, Debug)]
@@ -115,6 +120,11 @@ impl Default for Settings {
 }
 
 impl Settings {
+    /// Starts from the defaults.
+    pub fn builder() -> SettingsBuilder {
+        Self::default().into()
+    }
+
     /// Changes the setting `name`, or adds to it if it is a list.
     pub fn set(&mut self, name: &str, value: &str) -> Result<(), SettingError> {
         let setting = Setting::all().iter().find(|setting| setting.name == name);
@@ -218,6 +228,16 @@ impl Settings {
 }
 
 /// A setting that does not exist, a value that it cannot take, or a fault in a site's rules.
+///
+/// ```
+/// use std::time::Duration;
+///
+/// let refused = hotpress_core::Settings::builder().origin_timeout(Duration::ZERO).build();
+/// assert_eq!(
+///     refused.unwrap_err().to_string(),
+///     "origin_timeout cannot be 0ns: it must be more than zero",
+/// );
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct SettingError(pub(crate) String);

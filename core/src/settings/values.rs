@@ -13,7 +13,7 @@ use crate::site::path;
 use crate::site::rules::Dialect;
 
 /// The largest size in bytes or duration in milliseconds: exact as a float, and safe to add up.
-const MAX_QUANTITY: f64 = (1u64 << 50) as f64;
+const MAX_QUANTITY: u64 = 1 << 50;
 
 /// Reads a size such as `512KiB`, `1.5 GB` or `4096`. A bare `k`, `m` or `g` is binary, as in
 /// nginx.
@@ -51,12 +51,26 @@ fn quantity(text: &str, units: &str, scale: fn(&str) -> Option<u32>) -> Result<u
     let number: f64 = number.parse().map_err(|_| "it must start with a number")?;
     let scale = scale(&unit.trim().to_ascii_lowercase());
     let total = number * f64::from(scale.ok_or_else(|| format!("its unit must be {units}"))?);
-    if total > MAX_QUANTITY { Err("it is too large".into()) } else { Ok(total.round() as u64) }
+    size(total.round() as u64)
+}
+
+pub(super) fn size(bytes: u64) -> Result<u64, String> {
+    if bytes > MAX_QUANTITY { Err("it is too large".into()) } else { Ok(bytes) }
+}
+
+/// The core counts in whole milliseconds, so a part of one is rounded up.
+pub(super) fn duration(time: Duration) -> Result<Duration, String> {
+    let millis = time.as_nanos().div_ceil(1_000_000).try_into().unwrap_or(u64::MAX);
+    size(millis).map(Duration::from_millis)
 }
 
 /// Reads a duration that is more than zero.
 pub fn parse_timeout(text: &str) -> Result<Duration, String> {
-    let time = parse_duration(text)?;
+    timeout(parse_duration(text)?)
+}
+
+pub(super) fn timeout(time: Duration) -> Result<Duration, String> {
+    let time = duration(time)?;
     if time.is_zero() { Err("it must be more than zero".into()) } else { Ok(time) }
 }
 
@@ -96,7 +110,10 @@ pub(super) fn glob(text: &str) -> Result<Glob, String> {
 
 pub(super) fn mount(text: &str) -> Result<Mount, String> {
     let (route, target) = text.split_once('=').ok_or("it must be a route, = and a path")?;
-    let (route, target) = (route.trim(), target.trim());
+    mount_at(route.trim(), target.trim())
+}
+
+pub(super) fn mount_at(route: &str, target: &str) -> Result<Mount, String> {
     if !route.starts_with('/') {
         return Err("the route must start with /".into());
     }

@@ -23,6 +23,40 @@ const VERSION: u8 = 1;
 
 /// Bytes by key, somewhere that outlives the process. See [`Host::store`](crate::Host::store).
 ///
+/// ```
+/// use std::io;
+/// use std::path::PathBuf;
+///
+/// use bytes::Bytes;
+/// use futures_util::future::BoxFuture;
+/// use hotpress_core::{Store, StoreKey};
+/// use tokio::task::spawn_blocking;
+///
+/// /// A file for each entry. A real one would also bound the folder's size.
+/// struct InFolder(PathBuf);
+///
+/// impl Store for InFolder {
+///     fn get(&self, key: &StoreKey, limit: usize) -> BoxFuture<'static, io::Result<Option<Bytes>>> {
+///         let path = self.0.join(key.as_str());
+///         let read = move || match std::fs::File::open(path) {
+///             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+///             file => {
+///                 let mut entry = Vec::new();
+///                 io::copy(&mut io::Read::take(file?, limit as u64), &mut entry)?;
+///                 Ok(Some(entry.into()))
+///             }
+///         };
+///         Box::pin(async { spawn_blocking(read).await? })
+///     }
+///
+///     fn put(&self, key: &StoreKey, entry: Bytes) -> BoxFuture<'static, io::Result<()>> {
+///         let path = self.0.join(key.as_str());
+///         Box::pin(async { spawn_blocking(|| std::fs::write(path, entry)).await? })
+///     }
+/// }
+/// let store: std::sync::Arc<dyn Store> = std::sync::Arc::new(InFolder("cache".into()));
+/// ```
+///
 /// It may lose or damage anything. The core verifies what it reads, and does the timing out, by
 /// dropping the future. Errors are logged, so they must not hold credentials.
 pub trait Store: Send + Sync + 'static {
@@ -40,6 +74,13 @@ pub trait Store: Send + Sync + 'static {
 }
 
 /// The name of an entry, such as `v1-<64 hex digits>.br`. It is safe as a file name and in a URL.
+///
+/// ```
+/// // For `Store::put`: what cannot be made again goes where it is kept longest.
+/// fn object_name(key: &hotpress_core::StoreKey) -> String {
+///     format!("{}/{key}", if key.is_irreplaceable() { "durable" } else { "scratch" })
+/// }
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct StoreKey {
     name: String,

@@ -10,6 +10,7 @@ use futures_util::future::BoxFuture;
 use futures_util::stream;
 
 use super::*;
+use crate::files::Overlay;
 use crate::testing::{Gate, Pending, VirtualHost};
 use crate::{FileInfo, FilePath, Files, Host, Root, Site};
 
@@ -63,6 +64,7 @@ pub(super) struct Folder {
     pub(super) disk: Arc<Disk>,
     pub(super) engine: Engine,
     pub(super) site: Site,
+    pub(super) overlay: Option<Arc<Overlay>>,
 }
 
 impl Folder {
@@ -73,6 +75,7 @@ impl Folder {
             host: VirtualHost::new(),
             disk: Arc::default(),
             site: Site::new(&engine, &settings),
+            overlay: None,
             engine,
         }
     }
@@ -91,7 +94,11 @@ impl Folder {
     }
 
     pub(super) fn parts(&self) -> (Site, Arc<dyn Host>, Arc<dyn Files>) {
-        (self.site.clone(), self.host.clone(), Arc::new(Arc::clone(&self.disk)))
+        let files: Arc<dyn Files> = match &self.overlay {
+            Some(overlay) => overlay.clone(),
+            None => Arc::new(Arc::clone(&self.disk)),
+        };
+        (self.site.clone(), self.host.clone(), files)
     }
 
     pub(super) fn open(&self, line: &str, headers: &[(&str, &str)]) -> Pending<Response<Body>> {

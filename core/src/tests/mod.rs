@@ -6,6 +6,7 @@ mod folder;
 mod hits;
 mod keep_old;
 mod origin;
+mod overlay;
 mod proxy;
 mod purge;
 mod sharing;

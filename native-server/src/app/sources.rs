@@ -93,7 +93,7 @@ impl Source {
 impl FolderSource {
     /// Fails if the folder or a mount is missing, or if a rule file has a mistake.
     pub(super) async fn check(&self, strictly: bool, host: &Arc<dyn Host>) -> Result<(), String> {
-        walk::require_folder(&self.folder, "serve")?;
+        walk::require_folder(&self.folder, "serve").map_err(|error| error.to_string())?;
         for (_, target) in self.settings.mounts() {
             std::fs::metadata(target)
                 .map_err(|error| format!("cannot --mount {target}: {error}"))?;
@@ -107,20 +107,7 @@ impl FolderSource {
         Ok(())
     }
 
-    /// The name of each site on disk, or one `None` where the folder is the only site.
     pub(super) fn host_names(&self) -> Result<Vec<Option<String>>, String> {
-        if !self.settings.hosts() {
-            return Ok(vec![None]);
-        }
-        let entries = self.folder.read_dir();
-        let entries =
-            entries.map_err(|error| format!("cannot list {}: {error}", self.folder.display()))?;
-        let mut names: Vec<_> = (entries.flatten().filter(|entry| entry.path().is_dir()))
-            .filter_map(|entry| entry.file_name().into_string().ok())
-            .filter(|name| !name.starts_with('.'))
-            .map(Some)
-            .collect();
-        names.sort();
-        Ok(names)
+        walk::host_names(&self.folder, &self.settings).map_err(|error| error.to_string())
     }
 }

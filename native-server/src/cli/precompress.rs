@@ -48,7 +48,7 @@ impl Precompress {
     }
 
     pub(super) fn run(&self) -> Result<(), String> {
-        walk::require_folder(&self.folder, "precompress")?;
+        walk::require_folder(&self.folder, "precompress").map_err(|error| error.to_string())?;
         let (jobs, mut faults) = self.jobs();
         let mut done = Vec::new();
         for (job, outcome) in self.perform(&jobs) {

@@ -7,7 +7,7 @@
 
 mod batch;
 mod beneath;
-#[cfg(feature = "cli")]
+#[cfg(feature = "store")]
 pub(crate) mod exposure;
 #[cfg(target_os = "linux")]
 mod linux;
@@ -15,7 +15,6 @@ mod read;
 #[cfg(test)]
 mod tests;
 mod version;
-#[cfg(feature = "cli")]
 pub(crate) mod walk;
 
 use std::io;
@@ -103,7 +102,7 @@ impl Files for Disk {
 }
 
 /// Runs `operation` off the threads that serve.
-async fn blocking<T: Send + 'static>(
+pub(crate) async fn blocking<T: Send + 'static>(
     operation: impl FnOnce() -> io::Result<T> + Send + 'static,
 ) -> io::Result<T> {
     static PERMITS: Semaphore = Semaphore::const_new(MAX_OPERATIONS);

@@ -8,20 +8,22 @@ use std::sync::{Arc, LazyLock, mpsc};
 use std::time::{Instant, SystemTime};
 
 use futures_util::future::BoxFuture;
-use hotpress_core::{Host, Signal, Timestamp, Urgency};
+use hotpress_core::{Host, Signal, Store, Timestamp, Urgency};
 use tokio::runtime::Handle;
 
 use super::pool::Job;
 use super::{TokioHost, cores, wait_at_most};
 
-/// The one host of all layers and folders, so that its limit on compressions covers the process.
-pub(crate) fn shared() -> &'static Arc<dyn Host> {
-    static SHARED: LazyLock<Arc<dyn Host>> =
-        LazyLock::new(|| Arc::new(LibraryHost(TokioHost::new(cores()))));
-    &SHARED
+/// All layers and folders use these threads, so that the limit on compressions covers the process.
+static THREADS: LazyLock<TokioHost> = LazyLock::new(|| TokioHost::new(cores()));
+
+pub(crate) fn for_library(store: Option<Arc<dyn Store>>) -> Arc<dyn Host> {
+    Arc::new(LibraryHost { store })
 }
 
-struct LibraryHost(TokioHost);
+struct LibraryHost {
+    store: Option<Arc<dyn Store>>,
+}
 
 impl Host for LibraryHost {
     fn now(&self) -> Timestamp {
@@ -36,7 +38,7 @@ impl Host for LibraryHost {
 
     fn compute(&self, urgency: Urgency, job: Job) {
         let Some(runtime) = is_paused().then(Handle::try_current).and_then(Result::ok) else {
-            return self.0.compute(urgency, job);
+            return THREADS.compute(urgency, job);
         };
         // tokio does not advance a paused clock while a blocking task runs, so keep one waiting
         // until the job is done.
@@ -46,15 +48,19 @@ impl Host for LibraryHost {
             job();
             drop(running);
         };
-        self.0.compute(Urgency::Request, Box::new(job));
+        THREADS.compute(Urgency::Request, Box::new(job));
     }
 
     fn is_saturated(&self) -> bool {
-        self.0.is_saturated()
+        THREADS.is_saturated()
     }
 
     fn spawn(&self, work: BoxFuture<'static, ()>) {
-        self.0.spawn(work);
+        THREADS.spawn(work);
+    }
+
+    fn store(&self) -> Option<Arc<dyn Store>> {
+        self.store.clone()
     }
 
     fn wait(&self, signal: Signal, deadline: Timestamp) -> BoxFuture<'static, ()> {

@@ -1,8 +1,8 @@
 //! The core's [`Host`] on tokio: its clock, its tasks and the threads that compress.
 //!
 //! The program makes one [`TokioHost`]. That has a [`ThreadPool`] for the jobs that requests wait
-//! for, and one of the lowest priority for the rest. The layers and folders all use [`shared`],
-//! which wraps a `TokioHost` so that it follows a test's paused clock.
+//! for, and one of the lowest priority for the rest. The layers and folders share another through
+//! [`for_library`], which wraps it so that it follows a test's paused clock.
 
 mod library;
 pub(crate) mod pool;
@@ -17,7 +17,7 @@ use futures_util::future::BoxFuture;
 use hotpress_core::{Host, Signal, Store, Timestamp, Urgency};
 use tokio::runtime::Handle;
 
-pub(crate) use self::library::shared;
+pub(crate) use self::library::for_library;
 use self::pool::{Job, Priority, ThreadPool};
 
 pub(crate) fn cores() -> NonZeroUsize {

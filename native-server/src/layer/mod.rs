@@ -9,13 +9,28 @@ mod origin;
 mod route;
 mod service;
 
+use std::fmt;
+use std::sync::Arc;
 use std::time::Duration;
 
-use hotpress_core::{Engine, Proxy, Settings};
+use hotpress_core::{Host, Proxy};
 use http::request::Parts;
 use tower_layer::Layer;
 
 pub use self::service::Pressed;
+
+/// A proxy with the host that it runs on.
+#[derive(Clone)]
+pub(crate) struct HostedProxy {
+    pub(crate) proxy: Proxy,
+    pub(crate) host: Arc<dyn Host>,
+}
+
+impl fmt::Debug for HostedProxy {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.proxy.fmt(formatter)
+    }
+}
 
 /// A shared HTTP cache (RFC 9111) in front of a service.
 ///
@@ -32,41 +47,22 @@ pub use self::service::Pressed;
 /// around an axum router or on any of its routes, nested or not: keys and purges use the URL that
 /// the client asked for. Clones of a layer share their keys.
 #[derive(Clone, Debug)]
-pub struct CacheLayer(pub(crate) Proxy);
+pub struct CacheLayer(pub(crate) HostedProxy);
 
 impl CacheLayer {
-    /// A cache that does not compress, with a 16 MiB budget of its own.
-    /// [`Hotpress::cache`](crate::Hotpress::cache) chooses or shares the budget.
-    pub fn new() -> Self {
-        Self(default_proxy().without_compressing())
-    }
-
-    /// A cache that also compresses, with a 16 MiB budget of its own.
-    /// [`Hotpress::compressing_cache`](crate::Hotpress::compressing_cache) chooses or shares the
-    /// budget.
-    pub fn compressing() -> Self {
-        Self(default_proxy())
-    }
-
     /// Stores responses under `key` instead of their host and URL. `Vary` still applies.
     ///
     /// `key` sees the URL that the client asked for. A purge finds a response both by its key and
     /// by the URL that it was made for.
     #[must_use]
     pub fn with_key(self, key: impl Fn(&Parts) -> String + Send + Sync + 'static) -> Self {
-        Self(self.0.with_key(key))
+        Self(HostedProxy { proxy: self.0.proxy.with_key(key), ..self.0 })
     }
 
     /// Reuses a response that states no lifetime for this long. Without it, none is reused.
     #[must_use]
     pub fn with_default_ttl(self, lifetime: Duration) -> Self {
-        Self(self.0.with_default_ttl(lifetime))
-    }
-}
-
-impl Default for CacheLayer {
-    fn default() -> Self {
-        Self::new()
+        Self(HostedProxy { proxy: self.0.proxy.with_default_ttl(lifetime), ..self.0 })
     }
 }
 
@@ -80,24 +76,18 @@ impl<S> Layer<S> for CacheLayer {
 
 /// Compresses a service's responses in the coding that each client prefers.
 ///
+/// ```
+/// use axum::{Router, routing::get};
+///
+/// let app: Router = Router::new()
+///     .route("/inbox", get(|| async { "a page that differs for each visitor" }))
+///     .layer(hotpress::CompressionLayer::new());
+/// ```
+///
 /// The service is called for every request. To compress once and reuse the result, see
 /// [`CacheLayer::compressing`].
 #[derive(Clone, Debug)]
-pub struct CompressionLayer(pub(crate) Proxy);
-
-impl CompressionLayer {
-    /// Compression with the default settings.
-    /// [`Hotpress::compression`](crate::Hotpress::compression) chooses others.
-    pub fn new() -> Self {
-        Self(default_proxy().without_storing())
-    }
-}
-
-impl Default for CompressionLayer {
-    fn default() -> Self {
-        Self::new()
-    }
-}
+pub struct CompressionLayer(pub(crate) HostedProxy);
 
 impl<S> Layer<S> for CompressionLayer {
     type Service = Pressed<S>;
@@ -105,10 +95,4 @@ impl<S> Layer<S> for CompressionLayer {
     fn layer(&self, inner: S) -> Pressed<S> {
         Pressed::new(self.0.clone(), inner)
     }
-}
-
-/// A proxy with the default settings and a budget of its own.
-fn default_proxy() -> Proxy {
-    let settings = Settings::default();
-    Proxy::new(&Engine::new(&settings), &settings)
 }

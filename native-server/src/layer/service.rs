@@ -8,17 +8,29 @@ use std::task::{Context, Poll};
 use bytes::Bytes;
 use futures_util::FutureExt;
 use hotpress_core::__private::has_undeclared_body;
-use hotpress_core::{Body, BoxError, Origin, Peer, Proxy};
+use hotpress_core::{Body, BoxError, Origin, Peer};
 use http::{Request, Response};
 use tower_service::Service;
 
+use super::HostedProxy;
 use super::origin::{Outcome, ServiceOrigin};
 use super::route::{Routing, ServiceKind};
-use crate::host;
 use crate::response::{ResponseFuture, omit_body};
 
 /// A service behind a [`CacheLayer`](crate::CacheLayer) or a
 /// [`CompressionLayer`](crate::CompressionLayer).
+///
+/// ```
+/// use axum::{Router, body::Body, routing::get};
+/// use hotpress::{CacheLayer, Pressed};
+/// use tower::{Layer, ServiceExt};
+///
+/// # #[tokio::main(flavor = "current_thread")] async fn main() -> Result<(), hotpress::BoxError> {
+/// let app = Router::new().route("/", get(|| async { "Hello" }));
+/// let service: Pressed<Router> = CacheLayer::compressing().layer(app);
+/// assert_eq!(service.oneshot(http::Request::new(Body::empty())).await?.status(), 200);
+/// # Ok(()) }
+/// ```
 ///
 /// It keeps the inner service's request and error types. An error goes to the caller whose request
 /// met it, unless a stale response may stand in; requests that waited for that one get a 502.
@@ -26,14 +38,14 @@ use crate::response::{ResponseFuture, omit_body};
 /// The request body must have a [`Default`], for the requests that a cache makes by itself.
 #[derive(Clone, Debug)]
 pub struct Pressed<S> {
-    proxy: Proxy,
+    hosted: HostedProxy,
     inner: S,
     kind: ServiceKind,
 }
 
 impl<S> Pressed<S> {
-    pub(super) fn new(proxy: Proxy, inner: S) -> Self {
-        Self { proxy, inner, kind: ServiceKind::of::<S>() }
+    pub(super) fn new(hosted: HostedProxy, inner: S) -> Self {
+        Self { hosted, inner, kind: ServiceKind::of::<S>() }
     }
 }
 
@@ -58,19 +70,21 @@ where
         let (mut parts, body) = request.into_parts();
         let routing = Routing::restore_client_url::<RequestBody>(&mut parts, self.kind);
         if !has_undeclared_body(&parts, &body)
-            && let Some(response) = self.proxy.hit(&parts, Peer::default(), host::shared())
+            && let Some(response) =
+                self.hosted.proxy.hit(&parts, Peer::default(), &self.hosted.host)
         {
             return ResponseFuture::hit(omit_body(&parts.method, response));
         }
         // Readiness belongs to the value that was polled, not to its clone.
         let unpolled = self.inner.clone();
-        let (service, proxy) = (mem::replace(&mut self.inner, unpolled), self.proxy.clone());
+        let service = mem::replace(&mut self.inner, unpolled);
+        let HostedProxy { proxy, host } = self.hosted.clone();
         ResponseFuture::miss(async move {
             let method = parts.method.clone();
             let (inner, request) =
                 ServiceOrigin::new(service, Request::from_parts(parts, body), routing);
             let origin: Arc<dyn Origin> = Arc::new(inner.clone());
-            let response = proxy.respond(request, Peer::default(), host::shared(), &origin);
+            let response = proxy.respond(request, Peer::default(), &host, &origin);
             let response = AssertUnwindSafe(response).catch_unwind().await;
             let Outcome { error, panic, extensions } = inner.take_outcome();
             let mut response = match (response, panic, error) {

@@ -4,7 +4,6 @@
 //! [`RedisStore`] for the core to get and put entries in. Redis also gives a [`PurgeChannel`],
 //! which carries purges between the replicas that share it.
 
-mod folder;
 mod purges;
 mod redis;
 
@@ -15,10 +14,10 @@ use std::sync::Arc;
 
 use hotpress_core::{Engine, Store};
 
-use self::folder::FolderStore;
 pub(crate) use self::purges::PurgeChannel;
 use self::redis::RedisStore;
 use crate::disk::exposure::is_served;
+use crate::disk_store::FolderStore;
 
 const REDIS_SCHEMES: [&str; 2] = ["redis", "rediss"];
 

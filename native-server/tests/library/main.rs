@@ -8,5 +8,7 @@ mod middleware;
 mod placement;
 mod routing;
 mod runtimes;
+#[cfg(feature = "store")]
+mod store;
 mod support;
 mod transparency;

@@ -20,9 +20,19 @@ pub(crate) use self::redirects::{Action, RedirectRules};
 pub(crate) use super::text::MAX_FILE_SIZE;
 
 /// Whose reading of `_redirects` counts where the platforms differ.
+///
+/// ```
+/// use hotpress_core::{Dialect, Settings};
+///
+/// let settings = Settings::builder().rules(Dialect::Netlify).build()?;
+/// # Ok::<(), hotpress_core::SettingError>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Dialect {
+#[non_exhaustive]
+pub enum Dialect {
+    /// A redirect wins over a file, and its status is 302 unless the rule gives one.
     #[default]
     Cloudflare,
+    /// A file wins over a rule that is not forced, and the status is 301 unless the rule gives one.
     Netlify,
 }

@@ -1,21 +1,22 @@
 //! A cache for an application's own values, with dependencies, expiry and transactions.
 //!
-//! A [`Memo`] is a [`Cache`] with the system's clock and a sweeper. It stores each [`Entry`] that
-//! is put in it or computed for it. The other items here are those of [`hotpress_core::memo`].
+//! A [`Memo`] is a [`Cache`] with the system's clock and a sweeper. The other items here are
+//! those of [`hotpress_core::memo`].
 //!
 //! Reads clone the value under a shared lock, so put a large one in an `Arc` or in `Bytes`, and do
 //! not use the cache in its `clone`.
 
+mod sweeper;
+
 use std::ops::Deref;
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::mpsc::{self, RecvTimeoutError, Sender};
-use std::thread;
+use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use futures_util::future::BoxFuture;
 pub use hotpress_core::memo::*;
 use hotpress_core::{Signal, Timestamp};
 
+use self::sweeper::Sweep;
 use crate::host;
 
 const DEFAULT_INTERVAL: Duration = Duration::from_secs(1);
@@ -24,12 +25,13 @@ const MIN_INTERVAL: Duration = Duration::from_millis(1);
 /// A [`Cache`] that is ready to use: it has the real clock, and a thread frees what has expired.
 ///
 /// ```
-/// use hotpress::{Memo, memo::Entry};
+/// use hotpress::Memo;
 ///
 /// # #[tokio::main] async fn main() -> Result<(), hotpress::BoxError> {
-/// let cache = Memo::new(64 << 20);
-/// let answer = cache.get_or_compute("answer", || async { Ok(Entry::new(6 * 7, 0)) }).await?;
-/// # assert_eq!(answer, 42); Ok(()) }
+/// let cache: Memo<String, u64> = Memo::new(64 << 20);
+/// let answer = cache.get_with("answer", || async { Ok(6 * 7) }).await?;
+/// assert_eq!(cache.get("answer"), Some(answer));
+/// # Ok(()) }
 /// ```
 ///
 /// It has every method of the cache, and clones are handles to the same one. It works on any
@@ -37,7 +39,7 @@ const MIN_INTERVAL: Duration = Duration::from_millis(1);
 #[derive(Clone, Debug)]
 pub struct Memo<K, V> {
     cache: Cache<K, V>,
-    stop: Sender<()>,
+    sweep: Arc<Sweep>,
 }
 
 impl<K: Key, V: Value> Memo<K, V> {
@@ -51,33 +53,15 @@ impl<K: Key, V: Value> Memo<K, V> {
         MemoBuilder { cache: Cache::builder(budget, SystemClock), interval: DEFAULT_INTERVAL }
     }
 
-    fn sweeping(cache: Cache<K, V>, interval: Duration) -> Self {
-        let (stop, stopped) = mpsc::channel();
-        let (sweep, keep_open) = (cache.sweeper(), stop.clone());
-        let sweeper = move || {
-            let _keep_open = keep_open;
-            while stopped.recv_timeout(interval) == Err(RecvTimeoutError::Timeout) {
-                match catch_unwind(AssertUnwindSafe(&sweep)) {
-                    Ok(Some(_)) => {}
-                    Ok(None) => break,
-                    // Sweeping can go on: listeners run only once the cache is consistent.
-                    Err(_) => tracing::error!("a listener panicked during a sweep"),
-                }
-            }
-        };
-        if let Err(error) = thread::Builder::new().name("hotpress-sweep".into()).spawn(sweeper) {
-            tracing::error!(
-                "cannot start the sweeper, so only writes will free expired entries: {error}"
-            );
-        }
-        Self { cache, stop }
-    }
-
-    /// Ends the sweeper. Entries still expire, and are freed by the next write or
+    /// Stops the sweeping of this cache. Entries still expire, and are freed by the next write or
     /// [`sweep`](Cache::sweep).
     pub fn stop_sweeping(&self) {
-        // It may have stopped already.
-        let _ = self.stop.send(());
+        self.sweep.stop();
+    }
+
+    /// Undoes [`stop_sweeping`](Self::stop_sweeping).
+    pub fn start_sweeping(&self) {
+        self.sweep.start();
     }
 }
 
@@ -90,6 +74,18 @@ impl<K, V> Deref for Memo<K, V> {
 }
 
 /// The options of a [`Memo`].
+///
+/// ```
+/// use std::time::Duration;
+///
+/// // At most 10,000 sessions, each for half an hour.
+/// let sessions = hotpress::Memo::builder(10_000)
+///     .own_units()
+///     .default_ttl(Duration::from_secs(30 * 60))
+///     .on_evict(|session, cause| println!("session {} ended: {cause:?}", session.key))
+///     .build();
+/// assert!(sessions.insert(7, String::from("ada")));
+/// ```
 #[derive(Debug)]
 #[must_use]
 pub struct MemoBuilder<K, V> {
@@ -98,6 +94,21 @@ pub struct MemoBuilder<K, V> {
 }
 
 impl<K: Key, V: Value> MemoBuilder<K, V> {
+    /// As [`Builder::weigher`].
+    pub fn weigher(self, weigher: impl Fn(&K, &V) -> usize + Send + Sync + 'static) -> Self {
+        Self { cache: self.cache.weigher(weigher), ..self }
+    }
+
+    /// As [`Builder::own_units`].
+    pub fn own_units(self) -> Self {
+        Self { cache: self.cache.own_units(), ..self }
+    }
+
+    /// As [`Builder::default_ttl`].
+    pub fn default_ttl(self, lifetime: Duration) -> Self {
+        Self { cache: self.cache.default_ttl(lifetime), ..self }
+    }
+
     /// As [`Builder::max_entries`].
     pub fn max_entries(self, count: usize) -> Self {
         Self { cache: self.cache.max_entries(count), ..self }
@@ -124,7 +135,7 @@ impl<K: Key, V: Value> MemoBuilder<K, V> {
     }
 
     /// As [`Builder::on_evict`]. It hears of swept entries on the sweeper's thread, which is
-    /// outside any runtime.
+    /// outside any runtime. All caches share that thread, so a slow listener delays their sweeps.
     pub fn on_evict(
         self,
         listener: impl Fn(&Event<'_, K, V>, Cause) + Send + Sync + 'static,
@@ -137,10 +148,13 @@ impl<K: Key, V: Value> MemoBuilder<K, V> {
         Self { interval: interval.max(MIN_INTERVAL), ..self }
     }
 
-    /// Makes the cache. Its sweeper runs until it is told to stop, or the last handle, group and
+    /// Makes the cache. It is swept until it is told to stop, or the last handle, group and
     /// [`Records`](crate::records::Records) of the cache is gone.
     pub fn build(self) -> Memo<K, V> {
-        Memo::sweeping(self.cache.build(), self.interval)
+        let cache = self.cache.build();
+        let sweep = Sweep::new(cache.sweeper(), self.interval);
+        sweep.start();
+        Memo { cache, sweep }
     }
 }
 
@@ -163,6 +177,10 @@ impl Clock for SystemClock {
 
 #[cfg(test)]
 mod tests {
+    use std::collections::HashSet;
+    use std::sync::mpsc::{self, RecvTimeoutError};
+    use std::thread;
+
     use futures_util::FutureExt;
 
     use super::*;
@@ -170,7 +188,7 @@ mod tests {
     const PATIENCE: Duration = Duration::from_secs(30);
 
     #[test]
-    fn the_sweeper_frees_an_entry_that_nobody_touches_and_can_be_stopped() {
+    fn the_sweeper_frees_an_entry_that_nobody_touches_and_can_be_stopped_and_started() {
         let (tell, told) = mpsc::channel();
         let cache = Memo::builder(1 << 20).on_evict(move |_, cause| tell.send(cause).unwrap());
         let memo = cache.sweep_every(Duration::ZERO).build();
@@ -182,6 +200,41 @@ mod tests {
         memo.put(2, Entry::new(2, 0).expires_in(Duration::from_millis(200)));
         assert_eq!(told.recv_timeout(Duration::from_millis(300)), Err(RecvTimeoutError::Timeout));
         assert_eq!((memo.get(&2), memo.sweep()), (None, 1));
+        assert_eq!(told.try_recv(), Ok(Cause::Expired));
+
+        memo.start_sweeping();
+        memo.put(3, Entry::new(3, 0).expires_in(Duration::from_millis(5)));
+        assert_eq!(told.recv_timeout(PATIENCE), Ok(Cause::Expired));
+    }
+
+    #[test]
+    fn all_caches_are_swept_by_one_thread_on_which_a_listener_may_make_another() {
+        let (tell, told) = mpsc::channel();
+        let _caches = [(); 200].map(|()| {
+            let tell = tell.clone();
+            let options = Memo::builder(1).own_units().default_ttl(Duration::from_millis(5));
+            let options = options.sweep_every(Duration::from_millis(20)).on_evict(move |_, _| {
+                drop(Memo::<u8, u8>::new(1));
+                tell.send(thread::current().id()).unwrap();
+            });
+            let memo = options.build();
+            assert!(memo.insert(1, 1));
+            memo
+        });
+        let threads: HashSet<_> = (0..200).map(|_| told.recv_timeout(PATIENCE).unwrap()).collect();
+        assert_eq!(threads.len(), 1);
+        assert!(!threads.contains(&thread::current().id()));
+    }
+
+    #[test]
+    fn an_endless_interval_holds_up_no_other_cache() {
+        let _never = Memo::<u8, u8>::builder(1).sweep_every(Duration::MAX).build();
+        let _rarely = Memo::<u8, u8>::builder(1).sweep_every(10 * PATIENCE).build();
+        let (tell, told) = mpsc::channel();
+        let options = Memo::builder(1 << 20).on_evict(move |_, cause| tell.send(cause).unwrap());
+        let memo = options.sweep_every(Duration::ZERO).build();
+        memo.put(1, Entry::new(1, 0).expires_in(Duration::from_millis(5)));
+        assert_eq!(told.recv_timeout(PATIENCE), Ok(Cause::Expired));
     }
 
     #[test]

@@ -1,19 +1,20 @@
 //! A folder of files as a tower service.
 
+mod contents;
+
 use std::convert::Infallible;
 use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
-use hotpress_core::__private::{file_uri, plain};
-use hotpress_core::{Body, Engine, Files, RoutePrefix, SettingError, Settings, Site};
+use hotpress_core::__private::{Overlay, file_uri, plain};
+use hotpress_core::{Body, Engine, Files, Host, RoutePrefix, SettingError, Settings, Site};
 use http::request::Parts;
 use http::{Method, Request, Response, StatusCode};
 use tower_service::Service;
 
 use crate::disk::Disk;
-use crate::host;
 use crate::response::{ResponseFuture, omit_body};
 
 /// Serves the files under a folder, compressed once and kept in memory. Clones share the cache.
@@ -28,21 +29,30 @@ use crate::response::{ResponseFuture, omit_body};
 /// ```
 #[derive(Clone)]
 pub struct Folder {
-    site: Site,
-    files: Arc<dyn Files>,
+    shared: Arc<Shared>,
     prefix: Option<RoutePrefix>,
 }
 
-impl Folder {
-    /// Serves `root` with the default settings and a budget of its own.
-    /// [`Hotpress::folder`](crate::Hotpress::folder) chooses both.
-    pub fn new(root: impl Into<PathBuf>) -> Self {
-        let settings = Settings::default();
-        Self::from_site(Site::new(&Engine::new(&settings), &settings), root.into())
-    }
+struct Shared {
+    site: Site,
+    host: Arc<dyn Host>,
+    files: Arc<Overlay>,
+    root: Option<PathBuf>,
+    settings: Settings,
+}
 
-    pub(crate) fn from_site(site: Site, root: PathBuf) -> Self {
-        Self { site: site.nested(), files: Arc::new(Disk::new(root)), prefix: None }
+impl Folder {
+    pub(crate) fn in_engine(
+        engine: &Engine,
+        settings: &Settings,
+        host: &Arc<dyn Host>,
+        root: Option<PathBuf>,
+    ) -> Self {
+        let site = Site::new(engine, settings).nested();
+        let disk = Arc::new(Disk::new(root.clone().unwrap_or_default()));
+        let files = Arc::new(Overlay::new(&site, disk, root.is_some()));
+        let (host, settings) = (Arc::clone(host), settings.clone());
+        Self { shared: Arc::new(Shared { site, host, files, root, settings }), prefix: None }
     }
 
     /// Names the prefix that a router strips before it calls this service, so that redirects keep
@@ -77,25 +87,32 @@ impl Folder {
         page: &str,
         routes: impl IntoIterator<Item = impl Into<String>>,
     ) -> Result<(), SettingError> {
-        self.site.set_preload_links(page, routes)
+        self.shared.site.set_preload_links(page, routes)
     }
 
     /// Checks each file and rule against the disk when it is next needed, as after a deploy.
     pub fn recheck(&self) {
-        self.site.recheck();
+        self.shared.site.recheck();
     }
 
     fn respond(&self, mut request: Parts) -> ResponseFuture<Infallible> {
         if let Some(prefix) = &self.prefix {
             request.extensions.insert(prefix.clone());
         }
-        if let Some(response) = self.site.hit(&request, host::shared()) {
+        if let Some(response) = self.shared.site.hit(&request, &self.shared.host) {
             return ResponseFuture::hit(omit_body(&request.method, response));
         }
-        let (site, files) = (self.site.clone(), self.files.clone());
+        let shared = Arc::clone(&self.shared);
         ResponseFuture::miss(async move {
-            Ok(omit_body(&request.method, site.respond(&request, host::shared(), &files).await))
+            let response = shared.site.respond(&request, &shared.host, &shared.files()).await;
+            Ok(omit_body(&request.method, response))
         })
+    }
+}
+
+impl Shared {
+    fn files(&self) -> Arc<dyn Files> {
+        self.files.clone()
     }
 }
 
@@ -119,6 +136,6 @@ impl<B> Service<Request<B>> for Folder {
 
 impl fmt::Debug for Folder {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_struct("Folder").field("site", &self.site).finish_non_exhaustive()
+        formatter.debug_struct("Folder").field("site", &self.shared.site).finish_non_exhaustive()
     }
 }

@@ -29,7 +29,7 @@ const INCOMING: &str = ".hotpress-incoming";
 const DISK_BLOCK: u64 = 4096;
 const READERS: NonZeroUsize = NonZeroUsize::new(4).unwrap();
 
-pub(super) struct FolderStore {
+pub(crate) struct FolderStore {
     folder: Arc<Folder>,
     readers: Arc<StoreThreads>,
     writer: Arc<StoreThreads>,
@@ -43,7 +43,7 @@ struct Folder {
 }
 
 impl FolderStore {
-    pub(super) fn open(path: &Path, size: u64) -> io::Result<Self> {
+    pub(crate) fn open(path: &Path, size: u64) -> io::Result<Self> {
         if path.exists() && !path.is_dir() {
             return Err(io::Error::other("it is not a folder"));
         }
@@ -99,7 +99,7 @@ impl Folder {
     fn write(&self, name: &str, entry: &[u8]) -> io::Result<()> {
         let needed = on_disk(entry.len() as u64);
         if needed > self.size {
-            return Err(io::Error::new(ErrorKind::FileTooLarge, "it is larger than --store-size"));
+            return Err(io::Error::new(ErrorKind::FileTooLarge, "it is larger than the store"));
         }
         let usage = self.open_usage()?;
         usage.lock()?;
