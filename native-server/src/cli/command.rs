@@ -8,6 +8,9 @@ use hotpress_core::__private::ValueKind;
 
 use crate::config::flags::{self, Flag};
 
+pub(super) const WORKER_HINT: &str = "To set up a Cloudflare Worker, install hotpress's npm tarball \
+    and run: npx --no-install hotpress init DIR";
+
 const SERVE_EXAMPLES: &str = "Examples:
   hotpress serve dist --spa --immutable '/assets/*'
   hotpress serve dist --spa --proxy /api=3000 --domain example.com
@@ -36,11 +39,12 @@ pub(super) fn command() -> Command {
     Command::new("hotpress")
         .version(env!("CARGO_PKG_VERSION"))
         .about("Compresses web content once, keeps it in memory and serves it to everyone")
+        .after_help(WORKER_HINT)
         .subcommand_required(true)
         .arg_required_else_help(true)
         .args_override_self(true)
         .subcommands([serve(), proxy(), run(), check()].map(with_server_flags))
-        .subcommands([precompress(), purge(), completions()])
+        .subcommands([precompress(), purge(), completions(), man()])
 }
 
 fn path(placeholder: &'static str) -> Arg {
@@ -126,6 +130,13 @@ fn completions() -> Command {
         .arg(
             Arg::new("shell").value_name("SHELL").required(true).value_parser(value_parser!(Shell)),
         )
+}
+
+fn man() -> Command {
+    Command::new("man")
+        .about("Write hotpress's man pages into a folder")
+        .after_help("Example:\n  hotpress man /usr/local/share/man/man1")
+        .arg(path("DIR").required(true).help("The folder, which is made if need be"))
 }
 
 fn with_folder_flags(command: Command) -> Command {

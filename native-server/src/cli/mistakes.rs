@@ -5,6 +5,7 @@ use std::path::Path;
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 use hotpress_core::Settings;
 
+use super::command::WORKER_HINT;
 use crate::config::{Input, flags};
 
 /// Adds a tip to an error about an unknown command or flag. `typed` is the whole command line.
@@ -68,7 +69,9 @@ pub(super) fn check_file_flags(typed: &Input) -> Result<(), String> {
 }
 
 fn command_for(word: &str) -> Option<String> {
-    if word.ends_with(".toml") {
+    if word == "init" {
+        Some(WORKER_HINT.to_owned())
+    } else if word.ends_with(".toml") {
         Some(format!("to serve what that file describes, run: hotpress run {}", quoted(word)))
     } else if Path::new(word).is_dir() {
         Some(serve_tip(word))

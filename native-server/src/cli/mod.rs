@@ -6,6 +6,7 @@
 //! `run` and `check` become a `Config` for the `app` module; the other subcommands run here.
 
 mod command;
+mod manuals;
 mod mistakes;
 mod precompress;
 mod purge;
@@ -46,7 +47,8 @@ pub fn main() -> ExitCode {
         Invocation::Check(config) => app::check(&config),
         Invocation::Precompress(precompress) => precompress.run(),
         Invocation::Purge(purges) => purges.run(),
-        Invocation::Completions(shell) => print_completions(shell),
+        Invocation::Completions(shell) => manuals::print_completions(shell),
+        Invocation::Man(folder) => manuals::write_man_pages(&folder),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
@@ -62,6 +64,7 @@ enum Invocation {
     Precompress(Precompress),
     Purge(Purges),
     Completions(Shell),
+    Man(PathBuf),
 }
 
 impl Invocation {
@@ -100,16 +103,10 @@ impl Invocation {
             }
             "precompress" => Self::Precompress(Precompress::read(matches, input)?),
             "purge" => Self::Purge(Purges::read(matches, input)?),
+            "man" => Self::Man(path(".")),
             _ => Self::Completions(*matches.get_one("shell").ok_or("the shell is missing")?),
         })
     }
-}
-
-fn print_completions(shell: Shell) -> Result<(), String> {
-    // The generator panics if a write fails, so it writes to memory first.
-    let mut script = Vec::new();
-    clap_complete::generate(shell, &mut command(), "hotpress", &mut script);
-    io::stdout().write_all(&script).map_err(|error| format!("cannot write the script: {error}"))
 }
 
 fn fail(message: &str, status: ExitCode) -> ExitCode {

@@ -42,6 +42,8 @@ for (const [mistake, args, env, ...messages] of [
   ["a missing folder", ["serve", `${dir}/absent`], {}, /absent/],
   ["a file for a folder", ["serve", `${dir}/a.js`], {}, /a\.js/],
   ["an origin that is not HTTP", ["proxy", "ftp://127.0.0.1"], {}, /http:\/\//],
+  ["the npm package's command", ["init", dir], {}, /npm tarball/],
+  ["a file for the man pages' folder", ["man", `${dir}/a.js`], {}, /man pages.*a\.js/],
   ["a misspelt flag", ["serve", dir, "--cache-sise=1MiB"], {}, /--cache-size/],
 ]) {
   test(`${mistake} is named, and nothing starts`, () => {
