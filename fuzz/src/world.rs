@@ -21,6 +21,8 @@ use http::{HeaderMap, HeaderValue, Request, Response};
 use http_body_util::BodyExt;
 use sha2::{Digest, Sha256};
 
+use crate::input::read_all;
+
 /// A request that is still waiting after this many polls is hung.
 const MAX_POLLS: usize = 100_000;
 
@@ -45,8 +47,10 @@ impl World {
         Self { host: Arc::default(), engine: Engine::new(&settings), settings }
     }
 
-    pub(crate) fn with_store(settings: &[(&str, &str)], entry: &[u8]) -> Self {
-        let store: Option<Arc<dyn Store>> = Some(Arc::new(OneEntry(Bytes::copy_from_slice(entry))));
+    /// The store gives the first of `entries` whose text ends the key's name.
+    pub(crate) fn with_store(settings: &[(&str, &str)], entries: &[(&'static str, &[u8])]) -> Self {
+        let entries = entries.iter().map(|&(ending, entry)| (ending, entry.to_vec())).collect();
+        let store: Option<Arc<dyn Store>> = Some(Arc::new(Entries(entries)));
         let mut world = Self::new(settings);
         world.host = Arc::new(Inline { store, ..Inline::default() });
         world
@@ -84,10 +88,19 @@ impl World {
         headers: HeaderMap,
         answer: impl Fn(&str) -> (HeaderMap, Bytes) + Send + Sync + 'static,
     ) -> Seen {
+        self.forward(proxy, request(b"/", headers), move |asked| answer(asked.uri().path()))
+    }
+
+    pub(crate) fn forward(
+        &self,
+        proxy: &Proxy,
+        request: Request<Body>,
+        answer: impl Fn(&Request<Body>) -> (HeaderMap, Bytes) + Send + Sync + 'static,
+    ) -> Seen {
         let (host, origin): (Arc<dyn Host>, Arc<dyn Origin>) =
             (self.host.clone(), Arc::new(Script(answer)));
         let peer = Peer::new("::1".parse().ok(), false);
-        self.read(proxy.respond(request(b"/", headers), peer, &host, &origin))
+        self.read(proxy.respond(request, peer, &host, &origin))
     }
 
     fn read(&self, response: impl Future<Output = Response<Body>>) -> Seen {
@@ -100,7 +113,7 @@ impl World {
         if head.headers.get(CONTENT_ENCODING).is_some_and(|coding| coding == "gzip")
             && body.starts_with(b"\x1f\x8b")
         {
-            body = crate::read_all(GzDecoder::new(&body[..]));
+            body = read_all(GzDecoder::new(&body[..]));
         }
         Seen { status: head.status.as_u16(), headers: head.headers, body }
     }
@@ -114,7 +127,7 @@ impl Drop for World {
     }
 }
 
-fn request(target: &[u8], mut headers: HeaderMap) -> Request<Body> {
+pub(crate) fn request(target: &[u8], mut headers: HeaderMap) -> Request<Body> {
     let mut request = Request::new(Body::empty());
     *request.uri_mut() = PathAndQuery::try_from(target).map(Into::into).unwrap_or_default();
     headers.entry(HOST).or_insert(HeaderValue::from_static("example.com"));
@@ -169,28 +182,31 @@ impl Files for Folder {
 
 struct Script<F>(F);
 
-impl<F: Fn(&str) -> (HeaderMap, Bytes) + Send + Sync + 'static> Origin for Script<F> {
+impl<F: Fn(&Request<Body>) -> (HeaderMap, Bytes) + Send + Sync + 'static> Origin for Script<F> {
     fn fetch(
         &self,
         request: Request<Body>,
     ) -> BoxFuture<'static, Result<Response<Body>, BoxError>> {
         assert_eq!(request.uri().host(), Some("app"));
-        let (headers, body) = self.0(request.uri().path());
+        let (headers, body) = self.0(&request);
         let mut response = Response::new(body.into());
         *response.headers_mut() = headers;
         Box::pin(ready(Ok(response)))
     }
 }
 
-struct OneEntry(Bytes);
+struct Entries(Vec<(&'static str, Vec<u8>)>);
 
-impl Store for OneEntry {
+impl Store for Entries {
     /// A fuzzer cannot guess a checksum, so all but a raw entry is sealed as docs/store.md says.
     fn get(&self, key: &StoreKey, _: usize) -> BoxFuture<'static, io::Result<Option<Bytes>>> {
-        let checksum = Sha256::digest([key.as_str().as_bytes(), b"\n", &self.0].concat());
-        let sealed = [b"hotpress\x01", &checksum[..], &self.0].concat().into();
-        let is_raw = self.0.starts_with(b"hotpress");
-        Box::pin(ready(Ok(Some(if is_raw { self.0.clone() } else { sealed }))))
+        let found = self.0.iter().find(|(ending, _)| key.as_str().ends_with(ending));
+        let seal = |(_, entry): &(_, Vec<u8>)| {
+            let checksum = Sha256::digest([key.as_str().as_bytes(), b"\n", entry].concat());
+            let is_raw = entry.starts_with(b"hotpress");
+            if is_raw { entry.clone() } else { [b"hotpress\x01", &checksum[..], entry].concat() }
+        };
+        Box::pin(ready(Ok(found.map(seal).map(Bytes::from))))
     }
 
     fn put(&self, _: &StoreKey, _: Bytes) -> BoxFuture<'static, io::Result<()>> {

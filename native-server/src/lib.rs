@@ -74,6 +74,14 @@ pub use crate::press::Hotpress;
 pub use crate::response::ResponseFuture;
 pub use crate::spill::{Blob, Spill};
 
+/// Reads a configuration file as `hotpress run` does, for the fuzzer. It is no API.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub fn __read_config_file(path: std::path::PathBuf) -> Result<(), String> {
+    let nothing = config::Input::default();
+    config::ConfigFile::new(path, &nothing, &nothing).read().map(drop)
+}
+
 #[cfg(all(feature = "store", not(unix)))]
 compile_error!(
     "the program and the store need Unix; for the layers, set `default-features = false`"
