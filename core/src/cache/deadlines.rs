@@ -66,10 +66,13 @@ impl Deadlines {
         self.timers.get(&id).map_or(Timestamp::NEVER, |timer| timer.fixed.0)
     }
 
+    #[inline]
     pub(super) fn has_passed(&self, id: usize, now: Timestamp) -> bool {
-        self.timers.get(&id).is_some_and(|timer| timer.deadline(self.idle).0 <= now)
+        !self.timers.is_empty()
+            && self.timers.get(&id).is_some_and(|timer| timer.deadline(self.idle).0 <= now)
     }
 
+    #[inline]
     pub(super) fn touch(&self, id: usize, now: Timestamp) {
         let timer = self.idle.and_then(|_| self.timers.get(&id));
         // Reading first keeps a hot value's cache line shared within each millisecond.

@@ -13,6 +13,10 @@ impl Dependencies {
     /// What one link costs in both tables.
     pub(super) const BYTES_PER_LINK: u64 = 6 * size_of::<usize>() as u64;
 
+    pub(super) fn is_empty(&self) -> bool {
+        self.sources.is_empty()
+    }
+
     /// The `direct` sources with all of theirs, each once.
     pub(super) fn closure(&self, direct: &[usize]) -> Box<[usize]> {
         let indirect = direct.iter().flat_map(|&id| self.sources(id));

@@ -81,7 +81,9 @@ impl<K: Key, V> Slots<K, V> {
     pub(super) fn get_at(&self, hash: u64, key: &impl Equivalent<K>, now: Timestamp) -> Option<&V> {
         let id = self.find_at(hash, key, now)?;
         self.touch(&[id], now);
-        self.touch(self.dependencies.sources(id), now);
+        if !self.dependencies.is_empty() {
+            self.touch(self.dependencies.sources(id), now);
+        }
         Some(&self.slab[id].value)
     }
 

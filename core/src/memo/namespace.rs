@@ -113,7 +113,10 @@ pub(super) struct Lookup<'a, Q: ?Sized> {
 
 impl<Q: Hash + ?Sized> Hash for Lookup<'_, Q> {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
-        ptr::hash(self.namespace, hasher);
+        // The cache's own keys are the usual ones, and are spared a round of the hash.
+        if self.namespace.parent.is_some() {
+            ptr::hash(self.namespace, hasher);
+        }
         self.key.hash(hasher);
     }
 }

@@ -65,14 +65,18 @@ impl Order {
         }
     }
 
-    /// `partition` is a function because the default policy does not need it, and hits call this.
+    /// Hits call this, so `partition` is asked only where the answer matters.
+    #[inline]
     pub(super) fn touch(&self, id: usize, partition: impl FnOnce() -> usize) {
         match self {
             Self::Lru(recency) => {
-                let partition = partition();
                 let Recency { links, queues } = &mut *lock(recency);
-                queues[partition].remove(links, id);
-                queues[partition].push(links, id);
+                let queue = match &mut queues[..] {
+                    [only] => only,
+                    queues => &mut queues[partition()],
+                };
+                queue.remove(links, id);
+                queue.push(links, id);
             }
             Self::S3Fifo(order) => order.touch(id),
         }
