@@ -1,11 +1,7 @@
 //! Brotli (RFC 7932).
 
-use ::brotli::enc::StandardAlloc;
-use ::brotli::enc::backward_references::BrotliEncoderMode;
-use ::brotli::enc::encode::{BrotliEncoderOperation, BrotliEncoderStateStruct};
-use ::brotli::{BrotliDecompressStream, BrotliResult, BrotliState};
+use hotpress_brotli::{Decoder, Encoder, Memory, Mode, Operation, Progress};
 
-use super::recycler::Memory;
 use super::{Coding, CodingError, Effort, Flush, SCRATCH};
 
 /// Below this, the encoder no longer sizes its match table, which then takes 32 MiB.
@@ -21,7 +17,7 @@ fn window_bits(len: usize) -> u32 {
     (len.saturating_add(WINDOW_GAP - 1).ilog2() + 1).max(MIN_WINDOW_BITS)
 }
 
-pub(super) struct Compressor(Box<BrotliEncoderStateStruct<Memory>>);
+pub(super) struct Compressor(Encoder);
 
 impl Compressor {
     pub(super) fn for_body(effort: Effort, source: &[u8]) -> Self {
@@ -31,27 +27,32 @@ impl Compressor {
     }
 
     fn new(effort: Effort, len: usize) -> Self {
-        let (quality, memory) = match effort {
-            Effort::Hasty => (4, Memory::Recycled),
-            Effort::Fast => (5, Memory::Recycled),
-            Effort::Best => (11, Memory::Fresh),
+        let memory = if effort == Effort::Best { Memory::Fresh } else { Memory::Recycled };
+        Self::in_memory(memory, effort, len)
+    }
+
+    fn in_memory(memory: Memory, effort: Effort, len: usize) -> Self {
+        let mut encoder = Encoder::new(memory);
+        let params = encoder.params();
+        params.quality = match effort {
+            Effort::Hasty => 4,
+            Effort::Fast => 5,
+            Effort::Best => 11,
         };
-        let mut state = Box::new(BrotliEncoderStateStruct::new(memory));
-        state.params.quality = quality;
-        state.params.lgwin = window_bits(len).min(MAX_WINDOW_BITS).cast_signed();
+        params.lgwin = window_bits(len).min(MAX_WINDOW_BITS).cast_signed();
         // Left at zero, the hint would be taken from the first chunk's size.
-        state.params.size_hint = len.clamp(1, 1 << 30);
+        params.size_hint = len.clamp(1, 1 << 30);
         if effort == Effort::Best {
             // Blocks of 64 KiB come out a little smaller than the default, and need less memory.
-            state.params.lgblock = 16;
+            params.lgblock = 16;
         }
-        Self(state)
+        Self(encoder)
     }
 
     /// WebAssembly comes out 1% smaller if each byte is modelled on the high bits of the last.
     fn tune_for(&mut self, source: &[u8]) {
         if source.starts_with(b"\0asm") {
-            self.0.params.mode = BrotliEncoderMode::BROTLI_FORCE_MSB_PRIOR;
+            self.0.params().mode = Mode::BROTLI_FORCE_MSB_PRIOR;
         }
     }
 
@@ -62,8 +63,8 @@ impl Compressor {
         let total = source.len().checked_add(dictionary.len())?;
         let bits = Some(window_bits(total)).filter(|&bits| bits <= MAX_DELTA_WINDOW_BITS)?;
         let mut compressor = Self::new(effort, total);
-        compressor.0.params.lgwin = bits.cast_signed();
-        compressor.0.set_custom_dictionary(dictionary.len(), dictionary);
+        compressor.0.params().lgwin = bits.cast_signed();
+        compressor.0.set_dictionary(dictionary);
         compressor.tune_for(source);
         Some(compressor)
     }
@@ -71,10 +72,9 @@ impl Compressor {
     /// A 64 KiB window with a 512 KiB match table. On long streams this also compresses better than
     /// the next few window sizes, whose match finder does worse once its ring buffer has wrapped.
     pub(super) fn for_stream() -> Self {
-        let mut compressor = Self::new(Effort::Fast, 1 << STREAM_WINDOW_BITS);
         // A stream's memory is budgeted by what it touches, which in fresh memory is less.
-        compressor.0.m8 = Memory::Fresh;
-        let params = &mut compressor.0.params;
+        let mut compressor = Self::in_memory(Memory::Fresh, Effort::Fast, 1 << STREAM_WINDOW_BITS);
+        let params = compressor.0.params();
         params.lgwin = STREAM_WINDOW_BITS;
         params.hasher.bucket_bits = 13;
         params.hasher.block_bits = 4;
@@ -84,35 +84,21 @@ impl Compressor {
 
     pub(super) fn push(
         &mut self,
-        input: &[u8],
+        mut input: &[u8],
         flush: Flush,
         out: &mut Vec<u8>,
     ) -> Result<(), CodingError> {
         let operation = match flush {
-            Flush::None => BrotliEncoderOperation::BROTLI_OPERATION_PROCESS,
-            Flush::Sync => BrotliEncoderOperation::BROTLI_OPERATION_FLUSH,
-            Flush::Finish => BrotliEncoderOperation::BROTLI_OPERATION_FINISH,
+            Flush::None => Operation::BROTLI_OPERATION_PROCESS,
+            Flush::Sync => Operation::BROTLI_OPERATION_FLUSH,
+            Flush::Finish => Operation::BROTLI_OPERATION_FINISH,
         };
         let mut scratch = [0; SCRATCH];
-        let (mut unread, mut read) = (input.len(), 0);
         loop {
-            let (mut room, mut written) = (SCRATCH, 0);
-            let succeeded = self.0.compress_stream(
-                operation,
-                &mut unread,
-                input,
-                &mut read,
-                &mut room,
-                &mut scratch,
-                &mut written,
-                &mut None,
-                &mut |_, _, _, _| (),
-            );
-            if !succeeded {
-                return Err(CodingError::Encoder(Coding::Brotli));
-            }
+            let written = self.0.step(operation, &mut input, &mut scratch);
+            let written = written.ok_or(CodingError::Encoder(Coding::Brotli))?;
             out.extend_from_slice(&scratch[..written]);
-            let drained = unread == 0 && !self.0.has_more_output();
+            let drained = input.is_empty() && !self.0.has_more_output();
             if drained && (flush != Flush::Finish || self.0.is_finished()) {
                 return Ok(());
             }
@@ -121,15 +107,14 @@ impl Compressor {
 }
 
 pub(super) struct Decompressor {
-    state: Box<BrotliState<StandardAlloc, StandardAlloc, StandardAlloc>>,
+    decoder: Decoder,
     ended: bool,
 }
 
 impl Decompressor {
     pub(super) fn new() -> Self {
-        let heap = StandardAlloc::default;
         // Strict, because the large-window extension lets a few bytes ask for a gigabyte.
-        Self { state: Box::new(BrotliState::new_strict(heap(), heap(), heap())), ended: false }
+        Self { decoder: Decoder::strict(), ended: false }
     }
 
     /// Advances `input`, and returns how much of `out` it filled.
@@ -137,23 +122,12 @@ impl Decompressor {
         if self.ended {
             return Ok(0);
         }
-        let (mut read, mut written) = (0, 0);
-        let result = BrotliDecompressStream(
-            &mut input.len(),
-            &mut read,
-            input,
-            &mut out.len(),
-            &mut written,
-            out,
-            &mut 0,
-            &mut self.state,
-        );
-        match result {
-            BrotliResult::ResultFailure => return Err(CodingError::Corrupt(Coding::Brotli)),
-            BrotliResult::ResultSuccess => self.ended = true,
-            BrotliResult::NeedsMoreInput | BrotliResult::NeedsMoreOutput => {}
+        let (written, progress) = self.decoder.step(input, out);
+        match progress {
+            Progress::ResultFailure => return Err(CodingError::Corrupt(Coding::Brotli)),
+            Progress::ResultSuccess => self.ended = true,
+            Progress::NeedsMoreInput | Progress::NeedsMoreOutput => {}
         }
-        *input = input.get(read..).unwrap_or_default();
         Ok(written)
     }
 

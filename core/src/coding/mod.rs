@@ -12,7 +12,6 @@ mod deflate;
 mod delta;
 mod encoder;
 mod gzip;
-mod recycler;
 #[cfg(test)]
 mod tests;
 #[cfg(feature = "zstd")]

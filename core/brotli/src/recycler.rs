@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use std::mem;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use ::brotli::enc::{Allocator, BrotliAlloc, SliceWrapper, SliceWrapperMut};
+use brotli::enc::{Allocator, BrotliAlloc, SliceWrapper, SliceWrapperMut};
 
 /// Smaller blocks are cheap to get from the heap, and larger ones are seldom wanted twice.
 const MIN_BLOCK: usize = 16 << 10;
@@ -50,14 +50,16 @@ impl Spares {
 }
 
 /// The encoder's allocator.
-#[derive(Clone, Copy)]
-pub(super) enum Memory {
+#[derive(Clone, Copy, Debug)]
+pub enum Memory {
+    /// Large blocks are kept for the next encoder.
     Recycled,
     /// For slow work, where the page faults do not matter and untouched pages cost nothing.
     Fresh,
 }
 
-pub(super) struct Block<T: Send + 'static> {
+#[derive(Debug)]
+pub struct Block<T: Send + 'static> {
     items: Vec<T>,
     is_recycled: bool,
 }
@@ -115,7 +117,6 @@ impl<T: Send + 'static> SliceWrapperMut<T> for Block<T> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::test;
 
     #[test]
     fn a_block_that_is_used_again_is_blank() {
