@@ -1,9 +1,10 @@
-// The Worker in workerd: hits, start-up, and the cost of each level by the size of its input.
+// The Worker in workerd: hits, start-up, new files, and the cost of each level by the size of its input.
 
 import assert from "node:assert/strict";
 import fs from "node:fs";
 import zlib from "node:zlib";
-import { assertServes, folder, KiB, repository } from "../../tests/support/content.js";
+import { assertBytes, assertServes, folder, KiB, repository } from "../../tests/support/content.js";
+import { times } from "../../tests/support/waiting.js";
 import { cBrotli, LARGE, MEDIUM, script, SMALL } from "../harness/assets.js";
 import { BROWSER, wrk } from "../harness/load.js";
 import { threadSeconds } from "../harness/processes.js";
@@ -14,10 +15,11 @@ import { startWorkerd } from "../harness/workerd.js";
 /** @typedef {import("../main.js").Options} Options */
 
 const UNBOUNDED = { HOTPRESS_MAX_COMPRESS_SIZE: "4MiB", HOTPRESS_MAX_BEST_SIZE: "4MiB" };
+const NEW_FILES = 12;
 
 /** @type {import("../main.js").Scenario} */
 export async function worker(options) {
-  return { blocks: [await hits(options), await startUp(options), await levels()] };
+  return { blocks: [await hits(options), await startUp(options), await newFiles(options), await levels()] };
 }
 
 /** @param {Options} options */
@@ -64,6 +66,52 @@ async function startUp({ rounds }) {
   return table(["The module", ""], rows);
 }
 
+/**
+ * First requests for files of 128 KiB, less what the assets binding alone takes to send them. The first such file in
+ * an isolate also pays for compiling the code that it needs, so it stands apart from those that follow.
+ * @param {Options} options
+ */
+async function newFiles({ rounds }) {
+  const contents = times(NEW_FILES, (seed) => script(128 * KiB, seed));
+  const packed = contents.map(cBrotli);
+  /** @type {(list: Buffer[], suffix: string) => Record<string, Buffer>} */
+  const named = (list, suffix) => Object.fromEntries(list.map((content, index) => [`${index}${suffix}`, content]));
+  const plain = named(contents, ".js");
+
+  /** @type {(name: string, files: Record<string, Buffer>) => Promise<number[]>} */
+  async function series(name, files) {
+    const server = await warmedUp(name, files);
+    const spent = [];
+    for (const [path, content] of Object.entries(plain)) {
+      const { reply, cpu } = await timed(server, `/${path}`);
+      assertServes(reply, content);
+      if (files[`${path}.br`]) assertBytes(reply.body, files[`${path}.br`]);
+      spent.push(cpu);
+    }
+    await server.stop();
+    return spent;
+  }
+  const [alone, precompressed, fast] = times(3, () => /** @type {number[][]} */ ([]));
+  for (let round = 0; round < rounds; round++) {
+    alone.push(await series("assets", plain));
+    precompressed.push(await series("hotpress", { ...plain, ...named(packed, ".js.br") }));
+    fast.push(await series("hotpress", plain));
+  }
+  /** @type {(runs: number[][]) => number[]} */
+  const figures = (runs) => [median(runs.map(([first]) => first)), median(runs.flatMap((run) => run.slice(1)))];
+  /** @type {(runs: number[][]) => number[]} */
+  const ours = (runs) => figures(runs).map((cpu, column) => cpu - figures(alone)[column]);
+  const rows = Object.entries({
+    "The assets binding alone": figures(alone),
+    "What hotpress adds, with a .br file": ours(precompressed),
+    "What hotpress adds, compressing at the fast level": ours(fast),
+  });
+  return table(
+    ["A new file of 128 KiB, ms of CPU", "The first in an isolate", "Each later one"],
+    rows.map(([name, cells]) => [name, ...cells.map((cpu) => cpu.toFixed(1))]),
+  );
+}
+
 async function levels() {
   const rows = [];
   for (const size of [16 * KiB, 128 * KiB, 512 * KiB, LARGE.length]) {
@@ -83,16 +131,10 @@ async function levels() {
  * @param {number} requests
  */
 async function costs(files, requests) {
-  const other = script(8 * KiB, "other");
-  const server = await startWorkerd("hotpress", folder({ ...files, "other.js": other }), UNBOUNDED);
-  assertServes(await server.get("/other.js", BROWSER), other);
-  await quiet(server.pid);
+  const server = await warmedUp("hotpress", files);
   const spent = [];
   while (spent.length < requests) {
-    const before = threadSeconds(server.pid);
-    const reply = await server.get("/app.js", BROWSER);
-    await quiet(server.pid);
-    const cpu = 1000 * (threadSeconds(server.pid) - before);
+    const { reply, cpu } = await timed(server, "/app.js");
     assertServes(reply, files["app.js"]);
     spent.push({ cpu, bytes: reply.body.length, memory: Number((await server.get("/wasm-memory")).text) });
   }
@@ -100,4 +142,28 @@ async function costs(files, requests) {
   assert.ok(files["app.js.br"] ? settled === files["app.js.br"].length : settled < spent[0].bytes, "the wrong level");
   await server.stop();
   return spent;
+}
+
+/**
+ * An isolate that has served one small file.
+ * @param {string} name of one of bench/workers
+ * @param {Record<string, Buffer>} files
+ */
+async function warmedUp(name, files) {
+  const other = script(8 * KiB, "other");
+  const server = await startWorkerd(name, folder({ ...files, "other.js": other }), UNBOUNDED);
+  assertServes((await timed(server, "/other.js")).reply, other);
+  return server;
+}
+
+/**
+ * A reply, and the CPU time in ms that all of workerd's threads spent until they were idle again.
+ * @param {import("../harness/peers.js").Running} server
+ * @param {string} path
+ */
+async function timed(server, path) {
+  const before = threadSeconds(server.pid);
+  const reply = await server.get(path, BROWSER);
+  await quiet(server.pid);
+  return { reply, cpu: 1000 * (threadSeconds(server.pid) - before) };
 }

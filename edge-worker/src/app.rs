@@ -59,14 +59,14 @@ pub(crate) async fn answer(
 
 struct App {
     /// The latest `env` that `vars` was found to match.
-    env: Rc<RefCell<Env>>,
+    env: RefCell<Env>,
     vars: Vars,
     router: Router<Source>,
     admin: Option<Admin>,
 }
 
 enum Source {
-    Assets(Site, Arc<dyn Files>),
+    Assets(Site),
     Origin(Proxy),
 }
 
@@ -93,10 +93,9 @@ impl App {
             tracing::warn!("{warning}");
         }
         let engine = Engine::new(&settings);
-        let latest = Rc::new(RefCell::new(env.clone()));
         let source = match settings.origin() {
             Some(_) => Source::Origin(Proxy::new(&engine, &settings)),
-            None => Source::Assets(Site::new(&engine, &settings), Arc::new(Assets::new(&latest)?)),
+            None => Assets::check(env).map(|()| Source::Assets(Site::new(&engine, &settings)))?,
         };
         let mut routes = vec![(RoutePath::ROOT, source)];
         for (path, settings) in vars.routes(&settings)? {
@@ -109,7 +108,7 @@ impl App {
         let token = vars.admin_token().map(AdminToken::new).transpose()?;
         let admin = token.map(|token| Admin::new(&engine, Some(&token)));
         let admin = admin.map(|admin| admin.with_max_delay(MAX_PURGE_DELAY));
-        Ok(Self { env: latest, vars, router, admin })
+        Ok(Self { env: RefCell::new(env.clone()), vars, router, admin })
     }
 
     async fn respond(
@@ -119,10 +118,10 @@ impl App {
         invocation: &Invocation,
     ) -> Response<Body> {
         let host: Arc<dyn Host> =
-            Arc::new(WorkerHost { invocation: invocation.clone(), env: SendWrapper(env) });
+            Arc::new(WorkerHost { invocation: invocation.clone(), env: SendWrapper(env.clone()) });
         let (head, body) = request.into_parts();
         let Some(admin) = &self.admin else {
-            return self.serve(head, body, &host, invocation).await;
+            return self.serve(head, body, env, &host, invocation).await;
         };
         if let Some(page) =
             head.uri.path().strip_prefix(ADMIN_PREFIX).filter(|page| page.starts_with('/'))
@@ -130,7 +129,7 @@ impl App {
             return admin.respond(&head, page, &host).await;
         }
         let start = host.now();
-        let response = self.serve(head, body, &host, invocation).await;
+        let response = self.serve(head, body, env, &host, invocation).await;
         admin.record(None, &response, host.now().since(start));
         response
     }
@@ -139,14 +138,18 @@ impl App {
         &self,
         head: Parts,
         body: Body,
+        env: Env,
         host: &Arc<dyn Host>,
         invocation: &Invocation,
     ) -> Response<Body> {
         match self.router.route(&head) {
             Err(unrouted) => unrouted.response(&head),
-            Ok(Source::Assets(site, files)) => match site.hit(&head, host) {
+            Ok(Source::Assets(site)) => match site.hit(&head, host) {
                 Some(response) => response,
-                None => site.respond(&head, host, files).await,
+                None => {
+                    let files: Arc<dyn Files> = Arc::new(Assets::new(env));
+                    site.respond(&head, host, &files).await
+                }
             },
             Ok(Source::Origin(proxy)) => {
                 let peer = inbound::peer(&head);

@@ -8,7 +8,8 @@ use worker::js_sys::global;
 use worker::send::SendFuture;
 
 use crate::invocation::Invocation;
-use crate::js::outbound::{Decoding, Fetcher};
+use crate::js::body::Delivery;
+use crate::js::outbound::Fetcher;
 use crate::js::{self, body};
 
 /// The origin for one request. A streamed upload is pumped by a task of that request's invocation.
@@ -44,7 +45,7 @@ impl Origin for FetchOrigin {
                 invocation.spawn(pump);
             }
             let request = Request::from_parts(head, body);
-            Ok(global().unchecked_into::<Fetcher>().send(request, Decoding::Off).await?)
+            Ok(global().unchecked_into::<Fetcher>().send(request, Delivery::AsSent).await?)
         }))
     }
 }

@@ -14,8 +14,7 @@ use http_body::{Body as _, Frame, SizeHint};
 use http_body_util::BodyExt;
 use wasm_bindgen::prelude::*;
 use web_sys::{
-    ReadableStream, ReadableStreamDefaultReader, ReadableStreamReadResult, TransformStream,
-    WritableStreamDefaultWriter,
+    ReadableStream, ReadableStreamReadResult, TransformStream, WritableStreamDefaultWriter,
 };
 use worker::js_sys::futures::JsFuture;
 use worker::js_sys::{Promise, Uint8Array};
@@ -33,6 +32,32 @@ extern "C" {
     type FixedLengthStream;
     #[wasm_bindgen(constructor, catch)]
     fn new(length: u64) -> Result<FixedLengthStream, JsValue>;
+
+    /// Either kind of a stream's reader.
+    type Reader;
+    #[wasm_bindgen(constructor, js_class = "ReadableStreamDefaultReader", catch)]
+    fn of_chunks(stream: &ReadableStream) -> Result<Reader, JsValue>;
+    #[wasm_bindgen(constructor, js_class = "ReadableStreamBYOBReader", catch)]
+    fn of_bytes(stream: &ReadableStream) -> Result<Reader, JsValue>;
+    #[wasm_bindgen(method)]
+    fn read(this: &Reader) -> Promise;
+    #[wasm_bindgen(method, js_name = readAtLeast)]
+    fn read_at_least(this: &Reader, len: u32, buffer: &Uint8Array) -> Promise;
+    #[wasm_bindgen(method)]
+    fn cancel(this: &Reader) -> Promise;
+}
+
+/// The runtime's own chunks are of 4 KiB, and each costs a trip through JavaScript.
+const FILE_CHUNK: u32 = 64 << 10;
+
+/// How a body that arrives is handed over.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Delivery {
+    /// In its coding, and each chunk as soon as it comes.
+    AsSent,
+    /// In large chunks, and decoded: the assets binding compresses a file if a rule in `_headers`
+    /// sets `Content-Encoding`. That header stays.
+    File,
 }
 
 /// The length that a message's headers announce.
@@ -43,10 +68,14 @@ pub(crate) fn stated_length(headers: &HeaderMap) -> Option<u64> {
 pub(super) fn from_js(
     stream: Option<ReadableStream>,
     headers: &HeaderMap,
+    delivery: Delivery,
 ) -> Result<Body, JsValue> {
     let Some(stream) = stream else { return Ok(Body::empty()) };
+    // A stream that a script has made may have no reader of bytes.
+    let of_bytes = (delivery == Delivery::File).then(|| Reader::of_bytes(&stream).ok()).flatten();
     Ok(Body::new(Incoming {
-        reader: SendWrapper(ReadableStreamDefaultReader::new(&stream)?),
+        fills_chunks: of_bytes.is_some(),
+        reader: SendWrapper(of_bytes.map_or_else(|| Reader::of_chunks(&stream), Ok)?),
         read: SendWrapper(None),
         remaining: stated_length(headers),
     }))
@@ -94,7 +123,8 @@ fn ignore(promise: Promise) {
 }
 
 struct Incoming {
-    reader: SendWrapper<ReadableStreamDefaultReader>,
+    reader: SendWrapper<Reader>,
+    fills_chunks: bool,
     read: SendWrapper<Option<JsFuture>>,
     remaining: Option<u64>,
 }
@@ -107,14 +137,20 @@ impl http_body::Body for Incoming {
         self: Pin<&mut Self>,
         context: &mut Context<'_>,
     ) -> Poll<Option<io::Result<Frame<Bytes>>>> {
-        let Self { reader, read, remaining } = self.get_mut();
-        let outcome = ready!(read.get_or_insert_with(|| reader.read().into()).poll_unpin(context));
+        let Self { reader, fills_chunks, read, remaining } = self.get_mut();
+        let next = || match fills_chunks {
+            true => reader.read_at_least(FILE_CHUNK, &Uint8Array::new_with_length(FILE_CHUNK)),
+            false => reader.read(),
+        };
+        let outcome = ready!(read.get_or_insert_with(|| next().into()).poll_unpin(context));
         **read = None;
         let outcome: ReadableStreamReadResult = outcome.map_err(super::error)?.unchecked_into();
-        if outcome.get_done() == Some(true) {
+        let value = Some(outcome.get_value()).filter(|value| !value.is_undefined());
+        let chunk = value.map(|value| Uint8Array::from(value).to_vec()).unwrap_or_default();
+        // A reader of bytes may report the end together with the last of them.
+        if chunk.is_empty() && outcome.get_done() == Some(true) {
             return Poll::Ready(None);
         }
-        let chunk = Uint8Array::from(outcome.get_value()).to_vec();
         *remaining = remaining.map(|bytes| bytes.saturating_sub(chunk.len() as u64));
         Poll::Ready(Some(Ok(Frame::data(chunk.into()))))
     }

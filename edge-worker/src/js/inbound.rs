@@ -8,7 +8,7 @@ use http::{HeaderValue, Request, Response};
 use wasm_bindgen::{JsCast, JsValue};
 use worker::worker_sys::ext::ResponseInitExt;
 
-use super::body::Pump;
+use super::body::{Delivery, Pump};
 use super::outbound::Upgraded;
 use super::{body, headers, property};
 
@@ -25,7 +25,7 @@ pub(crate) fn request(raw: &web_sys::Request) -> Result<Request<Body>, JsValue> 
     let mut request = Request::builder()
         .method(raw.method().as_str())
         .uri(raw.url())
-        .body(body::from_js(raw.body(), &headers)?)
+        .body(body::from_js(raw.body(), &headers, Delivery::AsSent)?)
         .map_err(|error| error.to_string())?;
     *request.headers_mut() = headers;
     Ok(request)

@@ -11,7 +11,8 @@ use worker::js_sys::{Promise, Reflect};
 use worker::send::SendWrapper;
 use worker::worker_sys::ext::ResponseExt;
 
-use super::{body, headers};
+use super::body::{self, Delivery};
+use super::headers;
 
 #[wasm_bindgen]
 extern "C" {
@@ -26,28 +27,20 @@ extern "C" {
 #[derive(Clone)]
 pub(super) struct Upgraded(pub(super) SendWrapper<WebSocket>);
 
-/// Whether the runtime decodes a response's body by its `Content-Encoding`. The header stays either
-/// way.
-#[derive(Clone, Copy)]
-pub(crate) enum Decoding {
-    Off,
-    On,
-}
-
 impl Fetcher {
     /// Sends `request`, following no redirect. Dropping the future aborts it.
     pub(crate) async fn send(
         &self,
         request: Request<JsValue>,
-        decoding: Decoding,
+        delivery: Delivery,
     ) -> io::Result<Response<Body>> {
-        self.exchange(request, decoding).await.map_err(super::error)
+        self.exchange(request, delivery).await.map_err(super::error)
     }
 
     async fn exchange(
         &self,
         request: Request<JsValue>,
-        decoding: Decoding,
+        delivery: Delivery,
     ) -> Result<Response<Body>, JsValue> {
         let (head, body) = request.into_parts();
         let init = RequestInit::new();
@@ -55,7 +48,7 @@ impl Fetcher {
         init.set_headers(&headers::to_js(&head.headers)?.into());
         init.set_redirect(RequestRedirect::Manual);
         init.set_body(&body);
-        if let Decoding::Off = decoding {
+        if let Delivery::AsSent = delivery {
             Reflect::set(&init, &"encodeResponseBody".into(), &"manual".into())?;
         }
 
@@ -64,13 +57,13 @@ impl Fetcher {
         let mut pending = AbortOnDrop(Some(controller));
         let raw = JsFuture::from(self.fetch(&head.uri.to_string(), &init)?).await?;
         pending.0 = None;
-        response(&raw.unchecked_into())
+        response(&raw.unchecked_into(), delivery)
     }
 }
 
-fn response(raw: &web_sys::Response) -> Result<Response<Body>, JsValue> {
+fn response(raw: &web_sys::Response, delivery: Delivery) -> Result<Response<Body>, JsValue> {
     let headers = headers::from_js(&raw.headers())?;
-    let mut response = Response::new(body::from_js(raw.body(), &headers)?);
+    let mut response = Response::new(body::from_js(raw.body(), &headers, delivery)?);
     *response.status_mut() =
         StatusCode::from_u16(raw.status()).map_err(|error| error.to_string())?;
     *response.headers_mut() = headers;
