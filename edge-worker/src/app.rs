@@ -104,7 +104,7 @@ impl App {
         }
         let site = VirtualHost { names: Vec::new(), routes };
         let router = Router::new(&engine, vec![site]);
-        EdgeStore::of(env)?;
+        EdgeStore::check(env)?;
         let token = vars.admin_token().map(AdminToken::new).transpose()?;
         let admin = token.map(|token| Admin::new(&engine, Some(&token)));
         let admin = admin.map(|admin| admin.with_max_delay(MAX_PURGE_DELAY));

@@ -43,7 +43,7 @@ impl Host for WorkerHost {
     }
 
     fn store(&self) -> Option<Arc<dyn Store>> {
-        Some(Arc::new(EdgeStore::of(&self.env).ok()??))
+        Some(Arc::new(EdgeStore::of(&self.env, &self.invocation)?))
     }
 
     fn wait(&self, signal: Signal, deadline: Timestamp) -> BoxFuture<'static, ()> {

@@ -13,6 +13,7 @@ use std::time::Duration;
 use futures_channel::oneshot;
 use futures_util::FutureExt;
 use futures_util::future::{Either, LocalBoxFuture, Shared, select};
+use http::Uri;
 use wasm_bindgen::prelude::*;
 use worker::js_sys::Promise;
 use worker::js_sys::futures::future_to_promise;
@@ -67,6 +68,11 @@ impl Invocation {
             answering: Cell::new(Some(answering)),
             cut_off: cut_off.boxed_local().shared(),
         })))
+    }
+
+    /// The host name that the client asked for.
+    pub(crate) fn hostname(&self) -> Option<String> {
+        self.0.request.url().parse::<Uri>().ok()?.host().map(str::to_owned)
     }
 
     /// Runs `work` whether or not the client stays, and drops it before the runtime abandons it.

@@ -13,6 +13,7 @@ use worker::js_sys::futures::JsFuture;
 use worker::js_sys::{JSON, Promise, Uint8Array};
 use worker::send::{SendFuture, SendWrapper};
 
+use crate::invocation::Invocation;
 use crate::js::{self, property};
 use crate::vars;
 
@@ -21,6 +22,8 @@ const SETTING: &str = "HOTPRESS_STORE";
 const CACHE_NAME: &str = "hotpress";
 /// Entries last 30 days.
 const CACHE_OPTIONS: &str = r#"{"headers":{"cache-control":"max-age=2592000"}}"#;
+/// Earlier releases kept their Cache API entries under this made-up host. They are still read.
+const FORMER_BASE: &str = "https://hotpress.invalid";
 const MAX_KV_VALUE: usize = 25 << 20;
 
 #[wasm_bindgen]
@@ -32,6 +35,8 @@ extern "C" {
     fn find(this: &Cache, url: &str) -> Result<Promise, JsValue>;
     #[wasm_bindgen(method, catch)]
     fn put(this: &Cache, url: &str, response: &BodyHolder) -> Result<Promise, JsValue>;
+    #[wasm_bindgen(method, catch)]
+    fn delete(this: &Cache, url: &str) -> Result<Promise, JsValue>;
 
     /// A KV namespace or an R2 bucket.
     #[derive(Clone)]
@@ -52,9 +57,11 @@ extern "C" {
     fn array_buffer(this: &BodyHolder) -> Result<Promise, JsValue>;
 }
 
-/// Holds the backend for irreplaceable entries, such as dictionaries. All others go to the Cache
-/// API.
-pub(crate) struct EdgeStore(SendWrapper<Backend>);
+pub(crate) struct EdgeStore {
+    /// Takes the irreplaceable entries, such as dictionaries. All others go to the Cache API.
+    durable: SendWrapper<Backend>,
+    invocation: Invocation,
+}
 
 #[derive(Clone)]
 enum Backend {
@@ -64,33 +71,25 @@ enum Backend {
 }
 
 impl EdgeStore {
+    /// Refuses a setting that names no kind of store.
+    pub(crate) fn check(env: &Env) -> Result<(), String> {
+        Backend::of(env).map(drop)
+    }
+
     /// `None` unless `env` asks for a store.
-    pub(crate) fn of(env: &Env) -> Result<Option<Self>, String> {
-        let Some(value) = property(env, SETTING) else { return Ok(None) };
-        let has = |method| value.is_object() && property(&value, method).is_some();
-        let backend = if has("getWithMetadata") {
-            Some(Backend::Kv(value.unchecked_into()))
-        } else if has("createMultipartUpload") {
-            Some(Backend::R2(value.unchecked_into()))
-        } else {
-            // The error leaves the value out: it may be the native server's Redis URL, with a
-            // password.
-            let wrong = |_| format!("{SETTING} must be true, false, or a KV or R2 binding");
-            let text = vars::text(&value);
-            (!text.trim().is_empty() && parse_switch(text.trim()).map_err(wrong)?)
-                .then_some(Backend::Cache)
-        };
-        Ok(backend.map(SendWrapper).map(Self))
+    pub(crate) fn of(env: &Env, invocation: &Invocation) -> Option<Self> {
+        let durable = SendWrapper(Backend::of(env).ok()??);
+        Some(Self { durable, invocation: invocation.clone() })
     }
 
     fn backend(&self, key: &StoreKey) -> Backend {
-        if key.is_irreplaceable() { Backend::clone(&self.0) } else { Backend::Cache }
+        if key.is_irreplaceable() { Backend::clone(&self.durable) } else { Backend::Cache }
     }
 }
 
 impl Store for EdgeStore {
     fn get(&self, key: &StoreKey, limit: usize) -> BoxFuture<'static, io::Result<Option<Bytes>>> {
-        boxed(self.backend(key).get(key.clone(), limit))
+        boxed(self.backend(key).get(self.invocation.clone(), key.clone(), limit))
     }
 
     fn put(&self, key: &StoreKey, entry: Bytes) -> BoxFuture<'static, io::Result<()>> {
@@ -99,49 +98,103 @@ impl Store for EdgeStore {
             Backend::Kv(_) if entry.len() > MAX_KV_VALUE => {
                 Box::pin(ready(Err(io::ErrorKind::FileTooLarge.into())))
             }
-            backend => boxed(backend.put(key.clone(), Uint8Array::from(&entry[..]))),
+            backend => boxed(backend.put(
+                self.invocation.clone(),
+                key.clone(),
+                Uint8Array::from(&entry[..]),
+            )),
         }
     }
 }
 
 impl Backend {
-    async fn get(self, key: StoreKey, limit: usize) -> Result<Option<Bytes>, JsValue> {
-        let lookup = match &self {
-            Self::Cache => cache().await?.find(&url(&key)),
-            Self::Kv(namespace) => namespace.get_value(key.as_str(), "arrayBuffer"),
-            Self::R2(bucket) => bucket.get_object(key.as_str()),
+    fn of(env: &Env) -> Result<Option<Self>, String> {
+        let Some(value) = property(env, SETTING) else { return Ok(None) };
+        let has = |method| value.is_object() && property(&value, method).is_some();
+        Ok(if has("getWithMetadata") {
+            Some(Self::Kv(value.unchecked_into()))
+        } else if has("createMultipartUpload") {
+            Some(Self::R2(value.unchecked_into()))
+        } else {
+            // The error leaves the value out: it may be the native server's Redis URL, with a
+            // password.
+            let wrong = |_| format!("{SETTING} must be true, false, or a KV or R2 binding");
+            let text = vars::text(&value);
+            (!text.trim().is_empty() && parse_switch(text.trim()).map_err(wrong)?)
+                .then_some(Self::Cache)
+        })
+    }
+
+    async fn get(
+        self,
+        invocation: Invocation,
+        key: StoreKey,
+        limit: usize,
+    ) -> Result<Option<Bytes>, JsValue> {
+        let found = match &self {
+            Self::Cache => {
+                let cache = cache().await?;
+                match settled(cache.find(&url(&invocation, &key)?)).await? {
+                    // Cloudflare promises nothing for another host, so a failure is a miss.
+                    none if none.is_null_or_undefined() => {
+                        settled(cache.find(&former_url(&key))).await.unwrap_or(none)
+                    }
+                    found => found,
+                }
+            }
+            Self::Kv(namespace) => {
+                settled(namespace.get_value(key.as_str(), "arrayBuffer")).await?
+            }
+            Self::R2(bucket) => settled(bucket.get_object(key.as_str())).await?,
         };
-        let found = JsFuture::from(lookup?).await?;
         let buffer = match self {
             _ if found.is_null_or_undefined() => return Ok(None),
             Self::Kv(_) => found,
             Self::Cache | Self::R2(_) => {
-                JsFuture::from(found.unchecked_ref::<BodyHolder>().array_buffer()?).await?
+                settled(found.unchecked_ref::<BodyHolder>().array_buffer()).await?
             }
         };
         let limit = limit.try_into().unwrap_or(u32::MAX);
         Ok(Some(Uint8Array::new(&buffer).subarray(0, limit).to_vec().into()))
     }
 
-    async fn put(self, key: StoreKey, entry: Uint8Array) -> Result<(), JsValue> {
-        let write = match self {
-            Self::Cache => {
-                let response = BodyHolder::new(&entry, &JSON::parse(CACHE_OPTIONS)?)?;
-                cache().await?.put(&url(&key), &response)
-            }
-            Self::Kv(binding) | Self::R2(binding) => binding.put(key.as_str(), &entry),
-        };
-        JsFuture::from(write?).await.map(drop)
+    async fn put(
+        self,
+        invocation: Invocation,
+        key: StoreKey,
+        entry: Uint8Array,
+    ) -> Result<(), JsValue> {
+        if let Self::Kv(binding) | Self::R2(binding) = self {
+            return settled(binding.put(key.as_str(), &entry)).await.map(drop);
+        }
+        let cache = cache().await?;
+        let response = BodyHolder::new(&entry, &JSON::parse(CACHE_OPTIONS)?)?;
+        settled(cache.put(&url(&invocation, &key)?, &response)).await?;
+        // Or the eviction of this entry could bring back, say, a log that lacks the latest purge.
+        if key.is_irreplaceable() {
+            drop(settled(cache.delete(&former_url(&key))).await);
+        }
+        Ok(())
     }
 }
 
 /// A named cache. Unlike the default one, Cloudflare never answers a visitor's request from it.
 async fn cache() -> Result<Cache, JsValue> {
-    JsFuture::from(open_cache(CACHE_NAME)?).await.map(JsCast::unchecked_into)
+    settled(open_cache(CACHE_NAME)).await.map(JsCast::unchecked_into)
 }
 
-fn url(key: &StoreKey) -> String {
-    format!("https://hotpress.invalid/{key}")
+/// Cloudflare wants the Worker's own host name in the keys of its cache.
+fn url(invocation: &Invocation, key: &StoreKey) -> Result<String, JsValue> {
+    let hostname = invocation.hostname().ok_or("the request's URL has no host")?;
+    Ok(format!("https://{hostname}/.hotpress/store/{key}"))
+}
+
+fn former_url(key: &StoreKey) -> String {
+    format!("{FORMER_BASE}/{key}")
+}
+
+async fn settled(call: Result<Promise, JsValue>) -> Result<JsValue, JsValue> {
+    JsFuture::from(call?).await
 }
 
 fn boxed<T>(

@@ -14,9 +14,9 @@ const old = prose(9000);
 const next = Buffer.concat([old, Buffer.from("the next release")]);
 
 /** Whether `check` holds for a new workerd, whose Cache API, KV and R2 are in `platform`'s folder. */
-async function withWorker(files, settings, platform, check) {
+async function withWorker(files, settings, platform, check, prelude = "") {
   const defaults = { ...UNHURRIED, "max-best-size": "64KiB" };
-  const server = new WorkerServer({ dir: folder(files), platform }, { ...defaults, ...settings });
+  const server = new WorkerServer({ dir: folder(files), platform, prelude }, { ...defaults, ...settings });
   await server.start();
   try {
     return await check(server);
@@ -44,6 +44,43 @@ test("a restarted workerd finds its variants again, if it has a store", async ()
     assertServes(reply, old);
     assert.equal(reply.headers.etag === best.headers.etag, store);
   }
+});
+
+/** A prelude that logs each call of the Cache API, after `rewrite`, a function's source, has changed its URL. */
+const watchingCache = (rewrite = "(url) => url") => `
+  for (const method of ["match", "put", "delete"]) {
+    const call = Cache.prototype[method];
+    Cache.prototype[method] = async function (given, ...rest) {
+      const url = (${rewrite})(given, method);
+      const result = await call.call(this, url, ...rest);
+      console.log("cache", method, url, Boolean(result));
+      return result;
+    };
+  }`;
+
+test("entries of the Cache API are kept under the host name that was asked for", async () => {
+  const check = async (server) => {
+    await upgraded(server, "/a.txt", { ...accepting("br"), host: "site.example" });
+    await until(() => server.logs().includes("cache put"));
+    assert.match(server.logs(), /cache put https:\/\/site\.example\/\.hotpress\/store\/v1-\w{64}\.br /);
+  };
+  await withWorker({ "a.txt": old }, { store: true }, {}, check, watchingCache());
+});
+
+test("entries under the host that earlier releases made up are read, and removed once replaced", async () => {
+  const [settings, platform] = [{ store: true, immutable: "*.txt" }, { resourcePersistencePath: folder() }];
+  const asReleased = `(url, method) =>
+    method === "delete" ? "https://nothing.invalid/" : "https://hotpress.invalid/" + url.split("/").pop()`;
+  const fill = async (server) => {
+    await server.get("/a-1111aaaa.txt");
+    await until(() => /cache put \S+\.versions/.test(server.logs()) && /cache put \S+\.dictionary/.test(server.logs()));
+  };
+  await withWorker({ "a-1111aaaa.txt": old }, settings, platform, fill, watchingCache(asReleased));
+  const check = async (server) => {
+    assert.equal((await server.get("/a-2222bbbb.txt", holding(old))).coding, "dcb");
+    await until(() => /cache delete https:\/\/hotpress\.invalid\/\S+\.versions true/.test(server.logs()));
+  };
+  await withWorker({ "a-2222bbbb.txt": next }, settings, platform, check, watchingCache());
 });
 
 for (const [service, binding] of Object.entries({ kv: "kvNamespaces", r2: "r2Buckets" })) {
