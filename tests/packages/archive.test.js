@@ -5,6 +5,7 @@ import fs from "node:fs";
 import { test } from "node:test";
 import { startAuthority } from "../support/authority.js";
 import { folder, write } from "../support/content.js";
+import { flags } from "../support/native.js";
 import { dist, Terminal } from "../support/packages.js";
 
 const terminal = new Terminal();
@@ -29,7 +30,11 @@ test("man finds a page for the program and for each command", async () => {
 });
 
 test("bash completes a flag, and zsh and fish have their scripts", async () => {
-  const complete = 'source "$1"; COMP_WORDS=(hotpress serve --immu) COMP_CWORD=2; _hotpress hotpress --immu serve; echo $COMPREPLY';
+  const complete = `
+    source "$1"
+    COMP_WORDS=(hotpress serve --immu) COMP_CWORD=2
+    _hotpress hotpress --immu serve
+    echo $COMPREPLY`;
   assert.equal(await terminal.run(complete, `${prefix}/share/bash-completion/completions/hotpress`), "--immutable\n");
   assert.match(shared("zsh/site-functions/_hotpress"), /^#compdef hotpress/);
   assert.match(shared("fish/vendor_completions.d/hotpress.fish"), /complete -c hotpress.* -l immutable/);
@@ -51,7 +56,8 @@ test("names are looked up in /etc/hosts and in DNS, whatever plugins the system 
       hotpress proxy http://in-hosts.test:81 --listen 127.0.0.1:91 &
       hotpress proxy http://in-dns.test:82 --listen 127.0.0.1:92 &
       for port in 91 92; do
-        curl --silent --show-error --fail --retry 30 --retry-delay 1 --retry-all-errors --output answer-$port 127.0.0.1:$port/a.txt
+        curl --silent --show-error --fail --retry 30 --retry-delay 1 --retry-all-errors \\
+          --output answer-$port 127.0.0.1:$port/a.txt
       done`,
   });
   // In namespaces of its own, where it has port 53 and where all its processes end with it.
@@ -71,10 +77,10 @@ test("the unit's command gets a certificate, and keeps it in the folder that sys
   const { settings } = await startAuthority(t);
   const [caches, state] = [folder(), folder()];
   const variables = directives("Environment").map((pair) => pair.replace("%C", caches));
-  const flags = Object.entries({ ...settings, admin: "127.0.0.1:0" }).filter(([flag]) => flag !== "state-dir");
+  const local = flags({ ...settings, admin: "127.0.0.1:0", "state-dir": [] });
   const command = directives("ExecStart")[0].replace("/srv/www", folder()).split(" ");
   assert.deepEqual(directives("StateDirectory"), ["hotpress"]);
-  const job = terminal.start('exec env -i "$@"', `STATE_DIRECTORY=${state}`, ...variables, ...command, ...flags.map(([flag, value]) => `--${flag}=${value}`));
+  const job = terminal.start('exec env -i "$@"', `STATE_DIRECTORY=${state}`, ...variables, ...command, ...local);
   t.after(() => job.stop());
   await job.prints(/got a certificate for example\.com/);
   assert.equal(fs.globSync("acme/*/names/example.com/certificate.pem", { cwd: state }).length, 1);

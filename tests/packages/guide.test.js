@@ -7,6 +7,7 @@ import path from "node:path";
 import { test } from "node:test";
 import { startAuthority } from "../support/authority.js";
 import { folder, repository, write } from "../support/content.js";
+import { flags } from "../support/native.js";
 import { mainTarball, Terminal } from "../support/packages.js";
 import { freePort } from "../support/ports.js";
 import { readSteps, tidy } from "../support/transcript.js";
@@ -16,15 +17,19 @@ import { until } from "../support/waiting.js";
 async function standIns(t, terminal) {
   const { settings, root } = await startAuthority(t);
   const [plain, app, worker] = [await freePort(), await freePort(), await freePort()];
-  const variables = Object.entries(settings).map(([flag, value]) => `HOTPRESS_${flag.toUpperCase().replaceAll("-", "_")}=${value}`);
   const { env } = terminal;
-  const bin = folder({ sudo: `#!/bin/sh\nexec env ${variables.join(" ")} "$@"\n` });
+  const bin = folder({ sudo: `#!/bin/sh\nexec "$@" ${flags(settings).join(" ")}\n` });
   fs.chmodSync(`${bin}/sudo`, 0o755);
   env.PATH = `${bin}:${env.PATH}`;
   env.HOTPRESS_LISTEN = `127.0.0.1:${plain}`;
   // Also outside `sudo`, so that no change to the page can reach the default authority.
   env.HOTPRESS_ACME_DIRECTORY = settings["acme-directory"];
-  const routes = [`:8080:127.0.0.1:${plain}`, `:8787:127.0.0.1:${worker}`, `:443:${settings.listen}`, `::${settings["listen-http"]}`];
+  const routes = [
+    `:8080:127.0.0.1:${plain}`,
+    `:8787:127.0.0.1:${worker}`,
+    `:443:${settings.listen}`,
+    `::${settings["listen-http"]}`,
+  ];
   const curlrc = [...routes.map((route) => `connect-to = "${route}"`), `cacert = ${env.HOME}/root.pem`].join("\n");
   write(env.HOME, { ".curlrc": curlrc, "root.pem": root });
 

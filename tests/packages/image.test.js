@@ -7,6 +7,7 @@ import { after, test } from "node:test";
 import { startAuthority } from "../support/authority.js";
 import { accepting } from "../support/client.js";
 import { assertServes, folder, KiB, prose, repository } from "../support/content.js";
+import { flags } from "../support/native.js";
 import { Terminal } from "../support/packages.js";
 import { Server } from "../support/server.js";
 
@@ -19,7 +20,8 @@ fs.cpSync(`${prefix}/share/doc/hotpress`, `${built}/program`, { recursive: true 
 fs.cpSync("/etc/ssl/certs/ca-certificates.crt", `${built}/etc/ssl/certs/ca-certificates.crt`, { dereference: true });
 
 const buildah = `buildah --storage-driver vfs --root ${folder()} --runroot ${folder()}`;
-await terminal.run(`${buildah} build --pull-never --build-context build="$1" -f "$2/deploy/Dockerfile" -t hotpress`, built, repository);
+const build = `${buildah} build --pull-never --build-context build="$1" -f "$2" -t hotpress`;
+await terminal.run(build, built, `${repository}/deploy/Dockerfile`);
 const container = (await terminal.run(`${buildah} from --pull-never hotpress`)).trim();
 after(() => terminal.run(`${buildah} rm --all && ${buildah} rmi --all`));
 const { config } = JSON.parse(await terminal.run(`${buildah} inspect --type image hotpress`)).OCIv1;
@@ -53,6 +55,6 @@ test("its user cannot write outside its own folders", async (t) => {
 test("it gets a certificate, with /var/lib/hotpress for its state", async (t) => {
   const { settings, tls } = await startAuthority(t);
   const inside = { ...settings, "acme-ca": "/srv/ca.pem", "state-dir": "/var/lib/hotpress", domain: "example.com" };
-  const job = run(t, { "ca.pem": tls.ca }, ...Object.entries(inside).map(([flag, value]) => `--${flag}=${value}`));
+  const job = run(t, { "ca.pem": tls.ca }, ...flags(inside));
   await job.prints(/got a certificate for example\.com/);
 });

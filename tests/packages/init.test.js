@@ -27,7 +27,8 @@ test("it writes two files beside the site, with the settings that the Worker is 
 });
 
 test("any name of a folder stays text", () => {
-  for (const [project, name] of [['My "Site" 2.0!', "my-site-2-0"], ["сайт", "site"], [`${"a".repeat(62)} b`, "a".repeat(62)]]) {
+  const long = "a".repeat(62);
+  for (const [project, name] of [['My "Site" 2.0!', "my-site-2-0"], ["сайт", "site"], [`${long} b`, long]]) {
     const site = `-it's "a"\\b\n[vars]\x7f é😀`;
     const dir = path.join(folder({ [`${project}/${site}/index.html`]: "" }), project);
     assert.equal(init(dir, "--", site).status, 0);

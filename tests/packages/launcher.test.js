@@ -33,7 +33,8 @@ test("with no Rust on PATH, npx hotpress serve sends brotli", async (t) => {
 test("the packages have no install script, ask the registry for nothing, and carry their licences", () => {
   for (const [name, crate] of [["hotpress", "wasm-bindgen"], [`hotpress-linux-${process.arch}`, "rustls"]]) {
     const read = (file) => fs.readFileSync(path.join(terminal.dir, "node_modules", name, file), "utf8");
-    const { scripts, dependencies, optionalDependencies, peerDependencies = {}, peerDependenciesMeta } = JSON.parse(read("package.json"));
+    const manifest = JSON.parse(read("package.json"));
+    const { scripts, dependencies, optionalDependencies, peerDependencies = {}, peerDependenciesMeta } = manifest;
     assert.deepEqual({ ...scripts, ...dependencies, ...optionalDependencies }, {});
     for (const peer of Object.keys(peerDependencies)) assert.equal(peerDependenciesMeta[peer].optional, true);
     assert.match(read("LICENSE"), /MIT License/);

@@ -128,7 +128,7 @@ export function hotpress(args, env = {}) {
 }
 
 /** @param {Settings} settings */
-function flags(settings) {
+export function flags(settings) {
   return Object.entries(settings).flatMap(([name, values]) =>
     [values].flat().map((value) => (value === true ? `--${name}` : `--${name}=${value}`)),
   );
