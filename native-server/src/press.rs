@@ -57,14 +57,17 @@ impl Hotpress {
     /// bytes in `folder`, which is made if need be. Needs the feature `store`.
     ///
     /// Bodies at the best level and the earlier versions for deltas then outlive a restart.
-    /// Processes may share the folder. It must not lie inside one that is served.
+    /// Processes may share the folder. It must not lie inside one that is served: this refuses a
+    /// mount that holds it, [`open_folder`](Self::open_folder) refuses such a root, and
+    /// [`folder`](Self::folder) logs an error.
     #[cfg(feature = "store")]
     pub fn with_store(self, folder: impl Into<PathBuf>, size: u64) -> io::Result<Self> {
         let folder = folder.into();
         let store = crate::disk_store::FolderStore::open(&folder, size)
             .map_err(|error| walk::failure("keep a store in", &folder, error))?;
         let host = host::for_library(Some(Arc::new(store)));
-        Ok(Self { host, store_folder: Some(folder), ..self })
+        let press = Self { host, store_folder: Some(folder), ..self };
+        press.require_private_store(None).map(|()| press)
     }
 
     /// The same cache, for layers and folders with other settings. The settings of the cache
@@ -93,12 +96,7 @@ impl Hotpress {
     /// missing, so is each file.
     #[cfg(unix)]
     pub fn folder(&self, root: impl Into<PathBuf>) -> Folder {
-        let root = root.into();
-        #[cfg(feature = "store")]
-        if let Err(error) = self.require_private_store(&root) {
-            tracing::error!("{error}");
-        }
-        self.serve(Some(root))
+        self.serve(Some(root.into()))
     }
 
     /// As [`folder`](Self::folder), but fails if `root` is no folder or holds the store, or if a
@@ -112,7 +110,7 @@ impl Hotpress {
                 .map_err(|error| walk::failure("mount", target.as_ref(), error))?;
         }
         #[cfg(feature = "store")]
-        self.require_private_store(&root)?;
+        self.require_private_store(Some(&root))?;
         Ok(self.serve(Some(root)))
     }
 
@@ -139,15 +137,19 @@ impl Hotpress {
 
     #[cfg(unix)]
     fn serve(&self, root: Option<PathBuf>) -> Folder {
+        #[cfg(feature = "store")]
+        if let Err(error) = self.require_private_store(root.as_deref()) {
+            tracing::error!("{error}");
+        }
         Folder::in_engine(&self.engine, &self.settings, &self.host, root)
     }
 
     #[cfg(feature = "store")]
-    fn require_private_store(&self, root: &std::path::Path) -> io::Result<()> {
+    fn require_private_store(&self, root: Option<&std::path::Path>) -> io::Result<()> {
         use crate::disk::exposure::{is_served, resolve};
 
         let mounted = self.settings.mounts().map(|(_, target)| target.as_ref());
-        let served = || mounted.chain([root]).map(resolve).collect();
+        let served = || mounted.chain(root).map(resolve).collect();
         match self.store_folder.as_ref().filter(|store| is_served(store, &served())) {
             Some(store) => Err(io::Error::other(format!(
                 "visitors can read the store in {}; move it, or start its name with a dot",

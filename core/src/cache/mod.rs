@@ -331,10 +331,15 @@ impl<K: Key, V: Clone, E: Clone> Cache<K, V, E> {
 
     /// Sets `bytes` of the budget aside as a partition, and gives its number. An error gives the
     /// bytes that are left to set aside.
-    pub(crate) fn reserve(&self, bytes: u64) -> Result<usize, u64> {
-        let (partition, changes) = self.write(|state| state.slots.reserve(bytes));
+    /// The caller must then [`trim`](Self::trim).
+    pub(crate) fn reserve(&self, bytes: u64) -> Result<Arc<usize>, u64> {
+        self.state.write().slots.reserve(bytes)
+    }
+
+    /// Evicts what a [`reserve`](Self::reserve) has left no room for.
+    pub(crate) fn trim(&self) {
+        let ((), changes) = self.write(|state| state.slots.trim());
         self.report(changes);
-        partition
     }
 
     /// Undoes a [`reserve`](Self::reserve), removing the partition's values.

@@ -1,6 +1,8 @@
 //! Parts of the budget. A value makes room among those of its own partition, so that the others
 //! are safe from it.
 
+use std::sync::{Arc, Weak};
+
 /// The partition that has whatever part of the budget is not reserved.
 pub(crate) const COMMON: usize = 0;
 
@@ -12,8 +14,9 @@ pub(super) struct Partition {
     pub(super) limit: u64,
     pub(super) bytes: u64,
     pub(super) items: usize,
-    /// Whether it has been released, so that its number can be given out again.
-    is_vacant: bool,
+    /// Its number is given out again only when this is gone, since a write to a released partition
+    /// may still be under way.
+    number: Weak<usize>,
 }
 
 impl Partitions {
@@ -44,22 +47,21 @@ impl Partitions {
     }
 
     /// Moves `limit` from the common partition to a new one. An error gives the most that it could.
-    pub(super) fn reserve(&mut self, limit: u64) -> Result<usize, u64> {
+    pub(super) fn reserve(&mut self, limit: u64) -> Result<Arc<usize>, u64> {
         let free = self.0[COMMON].limit;
         self.0[COMMON].limit = free.checked_sub(limit).ok_or(free)?;
-        let vacant = self.0.iter().position(|partition| partition.is_vacant);
-        let number = vacant.unwrap_or_else(|| {
+        let is_vacant = |&at: &usize| self.0[at].number.strong_count() == 0;
+        let number = Arc::new((COMMON + 1..self.0.len()).find(is_vacant).unwrap_or(self.0.len()));
+        if *number == self.0.len() {
             self.0.push(Partition::default());
-            self.0.len() - 1
-        });
-        (self.0[number].limit, self.0[number].is_vacant) = (limit, false);
+        }
+        (self.0[*number].limit, self.0[*number].number) = (limit, Arc::downgrade(&number));
         Ok(number)
     }
 
     /// Gives the limit of an empty partition back to the common one.
     pub(super) fn release(&mut self, number: usize) {
         self.0[COMMON].limit += std::mem::take(&mut self.0[number].limit);
-        self.0[number].is_vacant = true;
     }
 
     /// Where to evict under the limit on items, which is not divided: where there are the most,

@@ -3,6 +3,7 @@
 
 use std::hash::{BuildHasher, RandomState};
 use std::mem;
+use std::sync::Arc;
 
 use hashbrown::{Equivalent, HashTable};
 use slab::Slab;
@@ -268,15 +269,18 @@ impl<K: Key, V: Clone> Slots<K, V> {
         }
     }
 
-    /// As [`Partitions::reserve`], evicting what no longer fits in the common partition.
-    pub(super) fn reserve(&mut self, limit: u64) -> Result<usize, u64> {
+    pub(super) fn reserve(&mut self, limit: u64) -> Result<Arc<usize>, u64> {
         let known = self.partitions.len();
         let partition = self.partitions.reserve(limit)?;
-        if partition == known {
+        if *partition == known {
             self.order.add_partition();
         }
-        self.make_room(COMMON, 0, 0, &[]);
         Ok(partition)
+    }
+
+    /// Evicts what no longer fits in the common partition.
+    pub(super) fn trim(&mut self) {
+        self.make_room(COMMON, 0, 0, &[]);
     }
 
     /// Removes the values of a reserved partition, and gives its limit back.
@@ -303,7 +307,7 @@ impl<K: Key, V: Clone> Slots<K, V> {
         let (bytes, items) = (self.partitions.get(partition).limit, self.limits.items);
         let neighbours = sources.iter().filter(|&&id| self.partition(id) == partition);
         let beside: u64 = neighbours.map(|&id| self.slab[id].size).sum();
-        if size > bytes - beside || sources.len() + count > items {
+        if size.saturating_add(beside) > bytes || sources.len() + count > items {
             return false;
         }
         loop {

@@ -76,8 +76,8 @@ impl<K: Key, V: Value> Builder<K, V> {
         }
     }
 
-    /// Gives the size of each value that is stored without an [`Entry`](super::Entry): the heap
-    /// bytes that it and its key own. Without a weigher they are taken to own none.
+    /// Gives the size of each value that states none: the heap bytes that it and its key own.
+    /// Without a weigher they are taken to own none.
     ///
     /// It is called once for each value, outside any lock.
     pub fn weigher(mut self, weigher: impl Fn(&K, &V) -> usize + Send + Sync + 'static) -> Self {
@@ -85,10 +85,11 @@ impl<K: Key, V: Value> Builder<K, V> {
         self
     }
 
-    /// Reads the budget and all sizes in units of your own, and adds nothing to them.
+    /// Reads the budget in the units of the [`weigher`](Self::weigher), which then sizes every value
+    /// and record. Nothing is added, and the bytes that an [`Entry`](super::Entry) states are ignored.
     ///
-    /// Without a [`weigher`](Self::weigher) a plain value weighs 1, so the budget is a count of
-    /// entries. Values that weigh 0 are bounded by [`max_entries`](Self::max_entries) alone.
+    /// Without a weigher each weighs 1, so the budget is a count of entries. Values that weigh 0 are
+    /// bounded by [`max_entries`](Self::max_entries) alone.
     pub fn own_units(mut self) -> Self {
         self.limits.counts_bookkeeping = false;
         self

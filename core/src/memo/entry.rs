@@ -45,10 +45,15 @@ enum Expiry {
 impl<V> Entry<V> {
     /// A value with the cache's [default lifetime](super::Builder::default_ttl), which is for ever
     /// unless one is set. `size` is the heap bytes that it and its key own; the cache adds their
-    /// inline size and its own bookkeeping, unless it counts in [your own
-    /// units](super::Builder::own_units).
+    /// inline size and its own bookkeeping. A cache in [your own units](super::Builder::own_units)
+    /// ignores `size`.
     pub fn new(value: V, size: usize) -> Self {
         Self { value, size: Some(size), expiry: None }
+    }
+
+    /// As [`new`](Self::new), with the size that the cache's [weigher](super::Builder::weigher) gives.
+    pub fn of(value: V) -> Self {
+        Self { value, size: None, expiry: None }
     }
 
     /// Expires this long after it is stored. With zero, it is shared with those who are waiting
@@ -71,7 +76,7 @@ impl<V> Entry<V> {
 ///
 /// let cache = Cache::<_, u32>::builder(1 << 20, || std::time::SystemTime::now().into()).build();
 /// cache.insert("plain", 1);
-/// cache.insert("brief", Entry::new(2, 0).expires_in(std::time::Duration::from_secs(5)));
+/// cache.insert("brief", Entry::of(2).expires_in(std::time::Duration::from_secs(5)));
 /// assert_eq!(cache.get_many(&["plain", "brief"]), [Some(1), Some(2)]);
 /// ```
 ///
@@ -85,7 +90,7 @@ pub trait IntoEntry<V> {
 
 impl<V> IntoEntry<V> for V {
     fn into_entry(self) -> Entry<V> {
-        Entry { value: self, size: None, expiry: None }
+        Entry::of(self)
     }
 }
 
@@ -158,12 +163,11 @@ impl<K: Key, V: Value> Cache<K, V> {
         now: Timestamp,
     ) -> Prepared<K, V> {
         let shared = &*self.shared;
-        let size = size.or_else(|| Some(shared.weigher.as_ref()?(&key.key, &value)));
+        let weighed = || Some(shared.weigher.as_ref()?(&key.key, &value));
+        let inline = size_of::<K>() + size_of::<Held<V>>() + ALLOCATIONS;
         let size = match shared.counts_bookkeeping {
-            true => size
-                .unwrap_or(0)
-                .saturating_add(size_of::<K>() + size_of::<Held<V>>() + ALLOCATIONS),
-            false => size.unwrap_or(1),
+            true => size.or_else(weighed).unwrap_or(0).saturating_add(inline),
+            false => weighed().unwrap_or(1),
         };
         let expires = match expiry.unwrap_or(Expiry::After(shared.default_ttl)) {
             Expiry::After(lifetime) => now + lifetime,

@@ -51,7 +51,8 @@ impl<K: Key, V: Value> Cache<K, V> {
     }
 
     /// As [`create_group`](Self::create_group), with a part of the cache's budget that is the
-    /// group's alone: it holds no more, and nothing else evicts its entries to make room.
+    /// group's alone: it holds no more, and no other entry takes its room. A record in it still leaves
+    /// with any record that it depends on, wherever that is kept.
     ///
     /// The cache's own entries and the groups without a budget share what is left, and are evicted
     /// now if they exceed it. [`max_entries`](super::Builder::max_entries) is not divided: it evicts
@@ -66,15 +67,12 @@ impl<K: Key, V: Value> Cache<K, V> {
         F: Future<Output = Result<T, BoxError>> + MaybeSend + 'static,
         T: IntoEntry<V> + 'static,
     {
-        // Checked before anything is evicted for it.
-        if self.group(name).is_some() {
-            return Err(Error::GroupExists(name.into()));
-        }
-        let store = &self.shared.store;
-        let partition = store.reserve(budget).map_err(|left| Error::BudgetTaken { left })?;
         let loader: Loader<K, Entry<V>> =
             Arc::new(move |key| Box::pin(loader(key).map_ok(T::into_entry)));
-        self.add_group(name, Some(partition), loader).inspect_err(|_| store.release(partition))
+        let group = self.add_group(name, Some(budget), loader)?;
+        // This runs the listeners, so it waits until the group can be found and dropped.
+        self.shared.store.trim();
+        Ok(group)
     }
 
     /// The group of this name.
@@ -88,8 +86,8 @@ impl<K: Key, V: Value> Cache<K, V> {
         let Some(removed) = lock(&self.shared.groups).remove(name) else { return false };
         let group = self.handle(removed);
         group.namespace.mark_dropped();
-        match group.namespace.own_partition {
-            Some(partition) => {
+        match group.namespace.own_partition.as_deref() {
+            Some(&partition) => {
                 self.shared.store.void_where(|name| group.namespace.covers(&name.namespace));
                 self.shared.store.release(partition);
             }
@@ -101,14 +99,16 @@ impl<K: Key, V: Value> Cache<K, V> {
     fn add_group(
         &self,
         name: &str,
-        partition: Option<usize>,
+        budget: Option<u64>,
         loader: Loader<K, Entry<V>>,
     ) -> Result<Group<K, V>, Error> {
-        let namespace = self.namespace.group(name, partition);
         let mut groups = lock(&self.shared.groups);
         if groups.contains_key(name) {
             return Err(Error::GroupExists(name.into()));
         }
+        let partition = budget.map(|budget| self.shared.store.reserve(budget)).transpose();
+        let partition = partition.map_err(|left| Error::BudgetTaken { left })?;
+        let namespace = self.namespace.group(name, partition);
         groups.insert(name.into(), (Arc::clone(&namespace), Arc::clone(&loader)));
         Ok(self.handle((namespace, loader)))
     }

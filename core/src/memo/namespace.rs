@@ -21,7 +21,7 @@ pub(super) struct Namespace {
     parent: Option<Arc<Namespace>>,
     group_name: Option<Box<str>>,
     /// The part of the budget that a group has to itself.
-    pub(super) own_partition: Option<usize>,
+    pub(super) own_partition: Option<Arc<usize>>,
     dropped: AtomicBool,
     is_taken: AtomicBool,
     pub(super) counters: Counters,
@@ -33,7 +33,11 @@ impl Namespace {
     }
 
     /// A new group of the cache that this namespace belongs to.
-    pub(super) fn group(self: &Arc<Self>, name: &str, own_partition: Option<usize>) -> Arc<Self> {
+    pub(super) fn group(
+        self: &Arc<Self>,
+        name: &str,
+        own_partition: Option<Arc<usize>>,
+    ) -> Arc<Self> {
         let root = successors(Some(self), |namespace| namespace.parent.as_ref()).last().cloned();
         Arc::new(Self {
             parent: root,
@@ -56,7 +60,8 @@ impl Namespace {
     }
 
     pub(super) fn partition(&self) -> usize {
-        self.and_ancestors().find_map(|namespace| namespace.own_partition).unwrap_or(COMMON)
+        let own = self.and_ancestors().find_map(|namespace| namespace.own_partition.as_deref());
+        own.copied().unwrap_or(COMMON)
     }
 
     pub(super) fn is(&self, other: &Self) -> bool {

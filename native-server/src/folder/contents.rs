@@ -24,10 +24,12 @@ impl Folder {
     /// The route is not percent-encoded, and one that ends in a slash means its `index.html`. The
     /// file counts as one of the folder's: the route gives its media type, the settings and rules
     /// apply to it, it may be `/_headers`, and a hidden name is not served. With `hosts`, each host
-    /// has it.
+    /// has it. At a mounted route it stands in for the mount's file, at each route that has that file
+    /// and with that file's media type.
     ///
     /// The bytes are hashed on the calling thread, and are held outside the budget until they are
-    /// replaced or removed.
+    /// replaced or removed. If they exceed `max_file_size`, a response that begins just as they are
+    /// replaced may be cut short, as with a file on disk.
     ///
     /// # Errors
     ///
@@ -54,7 +56,8 @@ impl Folder {
     }
 
     /// Undoes an insert, and tells whether there was one. If the folder on disk has a file at
-    /// `route`, that is served again.
+    /// `route`, that is served again. With `keep_old`, an immutable file stays until its time is up
+    /// or it is [purged](crate::Hotpress::purge).
     pub fn remove(&self, route: &str) -> bool {
         self.shared.files.remove(route)
     }
@@ -63,7 +66,7 @@ impl Folder {
     /// request waits for that. Tells whether all had room: it stops before it would evict anything.
     ///
     /// Inserted files come first, then up to 100,000 on disk in name order. One that cannot be read
-    /// is logged and passed over.
+    /// is logged and passed over. With `hosts`, this covers the hosts that have a folder.
     ///
     /// # Errors
     ///

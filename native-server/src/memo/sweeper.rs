@@ -28,7 +28,7 @@ pub(super) struct Sweep {
     /// Gives `None` once the cache is gone.
     run: Box<dyn Fn() -> Option<usize> + Send + Sync>,
     interval: Duration,
-    /// Numbers its latest start, so that a place in the schedule from before a stop is void.
+    /// Numbers its latest start, so that a sweep that was under way at a stop does not come again.
     turn: AtomicU64,
 }
 
@@ -62,7 +62,9 @@ impl Sweep {
     }
 
     pub(super) fn stop(&self) {
-        self.turn.store(STOPPED, SeqCst);
+        let mut schedule = schedule();
+        let stopped = self.turn.swap(STOPPED, SeqCst);
+        schedule.due.retain(|&(_, turn), _| turn != stopped);
     }
 
     /// Sweeps, and tells whether the cache is still there.

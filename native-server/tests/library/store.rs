@@ -117,5 +117,7 @@ fn a_store_that_is_no_folder_or_would_be_served_is_refused() {
 
     let error = with_store("store").unwrap().open_folder(site.path()).unwrap_err();
     assert!(error.to_string().starts_with("visitors can read the store"), "{error}");
+    let mounting = Hotpress::new(Settings::builder().mount("/a", site.path()).build().unwrap());
+    assert!(mounting.with_store(site.path().join("store"), 1 << 20).is_err());
     assert!(with_store(".store").unwrap().open_folder(site.path()).is_ok());
 }

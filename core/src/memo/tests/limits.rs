@@ -23,12 +23,13 @@ fn a_plain_value_gets_the_weigher_and_the_default_lifetime() {
     let cache: Numbers = builder.weigher(|key, value| (key + value) as usize).build();
     cache.insert(1, 1_000);
     cache.insert(2, Entry::new(0, 1));
-    cache.insert(3, entry(0).expires_in(Duration::MAX));
+    cache.insert(3, Entry::of(998).expires_in(Duration::MAX));
     let size = |key| cache.peek(&key).unwrap().size;
     assert_eq!(size(1) - size(2), 1_000);
+    assert!(size(3) > 1_001);
     assert_eq!(size(1) + size(2) + size(3), cache.stats().bytes);
     host.advance(SECOND);
-    assert_eq!(sorted(&cache), [(3, 0)]);
+    assert_eq!(sorted(&cache), [(3, 998)]);
 }
 
 #[test]
@@ -36,8 +37,8 @@ fn own_units_add_nothing() {
     let cache = weighing(10, Eviction::Lru).default_ttl(SECOND).max_idle(SECOND).build();
     assert!(cache.insert(1, 4) && cache.insert(2, 6));
     assert_eq!((cache.stats().bytes, sorted(&cache).len()), (10, 2));
-    assert!(cache.insert(3, Entry::new(99, 1)) && !cache.insert(4, 11));
-    assert_eq!(sorted(&cache), [(2, 6), (3, 99)]);
+    assert!(cache.insert(3, Entry::new(1, 99)) && !cache.insert(4, 11));
+    assert_eq!(sorted(&cache), [(2, 6), (3, 1)]);
 }
 
 #[test]
@@ -45,7 +46,7 @@ fn own_units_without_a_weigher_count_entries() {
     for policy in POLICIES {
         let cache: Numbers =
             Cache::builder(3, VirtualHost::new()).eviction(policy).own_units().build();
-        assert!((0..10).all(|key| cache.insert(key, key)));
+        assert!((0..10).all(|key| cache.insert(key, key)) && cache.insert(10, Entry::new(0, 90)));
         assert_eq!((cache.stats().entries, cache.stats().bytes), (3, 3));
     }
 }
@@ -84,9 +85,9 @@ fn nothing_evicts_a_group_that_has_a_budget_and_it_evicts_nothing_else() {
 #[test]
 fn a_group_takes_its_budget_from_the_cache_and_gives_it_back() {
     let cache = weighing(10, Eviction::Lru).build();
-    (0..10).for_each(|key| cache.put(key, Entry::new(key, 1)));
+    (0..10).for_each(|key| cache.put(key, entry(1)));
     let group = within(&cache, "first", 7).unwrap();
-    assert_eq!(sorted(&cache), [(7, 7), (8, 8), (9, 9)]);
+    assert_eq!(sorted(&cache), [(7, 1), (8, 1), (9, 1)]);
     assert!(matches!(within(&cache, "second", 4), Err(Error::BudgetTaken { left: 3 })));
     assert!(matches!(within(&cache, "first", 3), Err(Error::GroupExists(_))));
     assert_eq!(cache.stats().entries, 3);
@@ -96,6 +97,17 @@ fn a_group_takes_its_budget_from_the_cache_and_gives_it_back() {
     assert!(cache.insert(0, 10));
     assert!(within(&cache, "second", 10).unwrap().insert(0, 10));
     assert_eq!(cache.stats().bytes, 10);
+}
+
+#[test]
+fn a_dropped_groups_partition_is_reused_once_no_handle_can_write_to_it() {
+    let cache = weighing(10, Eviction::Lru).build();
+    let partition = |name| within(&cache, name, 1).unwrap().namespace.partition();
+    let (first, stale) = (partition("first"), cache.group("first"));
+    cache.drop_group("first");
+    assert_ne!(partition("second"), first);
+    drop(stale);
+    assert_eq!(partition("third"), first);
 }
 
 #[test]

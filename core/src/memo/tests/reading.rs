@@ -43,14 +43,15 @@ fn an_absolute_expiry_and_the_size_can_be_read_back_in_listeners_too() {
     let (inserts, evictions) = (Arc::clone(&heard), Arc::clone(&heard));
     let cache: Numbers = Cache::builder(100, Arc::clone(&host))
         .own_units()
+        .weigher(|key, _| if *key == 1 { 40 } else { 7 })
         .on_insert(move |event| inserts.lock().unwrap().push((event.size, event.expires)))
         .on_evict(move |event, _| evictions.lock().unwrap().push((event.size, event.expires)))
         .build();
     let (soon, end) = (host.now() + 2 * SECOND, host.now() + 9 * SECOND);
     host.advance(SECOND);
-    cache.insert(1, Entry::new(0, 40).expires_at(end));
+    cache.insert(1, Entry::of(0).expires_at(end));
     assert_eq!(cache.peek(&1), Some(Stored { value: 0, size: 40, expires: Some(end) }));
-    cache.insert(2, Entry::new(0, 7).expires_at(end));
+    cache.insert(2, Entry::of(0).expires_at(end));
     cache.remove_after(SECOND, &2);
     assert_eq!(cache.peek(&2).unwrap().expires, Some(soon));
 

@@ -125,3 +125,10 @@ fn a_record_is_read_as_json() {
     assert_eq!(load(&parts, "3, 8").unwrap().to_json::<Vec<u32>>().unwrap(), [3, 8]);
     assert!(load(&parts, "three").unwrap().to_json::<Vec<u32>>().is_err());
 }
+
+#[test]
+fn a_cache_that_counts_entries_holds_records() {
+    let parts = parts(&Cache::builder(2, VirtualHost::new()).own_units().build());
+    ["a", "b", "c"].into_iter().for_each(|key| _ = load(&parts, key).unwrap());
+    assert_eq!((parts.stats().entries, parts.contains_key(&"c")), (2, true));
+}
