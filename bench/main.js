@@ -55,7 +55,7 @@ Only when named: ${Object.keys(extra).join(" ")}
   --trace FILE   for hit-ratio: big-endian 32-bit keys, plain or .xz
   --build FILE   for static: another binary to compare with the usual build; may be repeated
   --only REGEX   measure only the servers or apps whose names match
-  --publish      write the results into docs/, as well as target/bench/
+  --publish      with visit and pages: write their chart into docs/, as well as target/bench/
   --no-build     install and build nothing`;
 
 /**
@@ -115,7 +115,7 @@ for (const name of names) {
   const report = await scenarios[name](options);
   const stolen = Math.round(100 * steal());
   if (stolen >= 3 && !UNTIMED.includes(name)) report.blocks.push(`The hypervisor withheld ${stolen}% of the CPU time.`);
-  record(name, report, Boolean(publish));
+  record(name, report);
   panels.push(...(report.panels ?? []));
 }
 if (names.includes("visit") && names.includes("pages") && !options.only) recordChart(panels, Boolean(publish));

@@ -43,32 +43,16 @@ function verdicts(targets) {
   return table(["Target", "Wanted", "Measured", ""], rows);
 }
 
-/** @param {Target[]} targets */
-function measurements(targets) {
-  return table(["Result", "Measured"], targets.map(([what, measured]) => [what, figure(measured)]));
-}
-
 /**
- * Prints a report and saves it. Publishing replaces what stands between its markers in the docs, which get
- * what was measured but not what was wanted.
+ * Prints a report and saves it.
  * @param {string} name
  * @param {Report} report
- * @param {boolean} publish
  */
-export function record(name, { blocks, targets }, publish) {
-  const endingWith = (/** @type {(targets: Target[]) => string} */ summary) =>
-    [...blocks, ...(targets ? [summary(targets)] : [])].join("\n\n");
-  const text = endingWith(verdicts);
+export function record(name, { blocks, targets }) {
+  const text = [...blocks, ...(targets ? [verdicts(targets)] : [])].join("\n\n");
   console.log(`\n## ${name}\n\n${text}`);
   fs.mkdirSync(results, { recursive: true });
   fs.writeFileSync(`${results}/${name}.md`, `${text}\n`);
-  if (!publish) return;
-
-  const page = path.join(repository, "docs/benchmarks.md");
-  const [open, close] = [`<!-- ${name} -->`, `<!-- /${name} -->`];
-  const [before, , after] = fs.readFileSync(page, "utf8").split(RegExp(`${open}|${close}`));
-  if (after === undefined) throw new Error(`${page} has no ${open} and ${close}`);
-  fs.writeFileSync(page, `${before}${open}\n${endingWith(measurements)}\n${close}${after}`);
 }
 
 /**
