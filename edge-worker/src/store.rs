@@ -22,8 +22,9 @@ const SETTING: &str = "HOTPRESS_STORE";
 const CACHE_NAME: &str = "hotpress";
 /// Entries last 30 days.
 const CACHE_OPTIONS: &str = r#"{"headers":{"cache-control":"max-age=2592000"}}"#;
-/// Earlier releases kept their Cache API entries under this made-up host. They are still read.
-const FORMER_BASE: &str = "https://hotpress.invalid";
+/// A made-up host that is the same for all of a Worker's names, which share their old files and
+/// purges. Cloudflare promises nothing for it, so a failure there counts as a miss.
+const SHARED_BASE: &str = "https://hotpress.invalid";
 const MAX_KV_VALUE: usize = 25 << 20;
 
 #[wasm_bindgen]
@@ -132,16 +133,7 @@ impl Backend {
         limit: usize,
     ) -> Result<Option<Bytes>, JsValue> {
         let found = match &self {
-            Self::Cache => {
-                let cache = cache().await?;
-                match settled(cache.find(&url(&invocation, &key)?)).await? {
-                    // Cloudflare promises nothing for another host, so a failure is a miss.
-                    none if none.is_null_or_undefined() => {
-                        settled(cache.find(&former_url(&key))).await.unwrap_or(none)
-                    }
-                    found => found,
-                }
-            }
+            Self::Cache => find_in_cache(&invocation, &key).await?,
             Self::Kv(namespace) => {
                 settled(namespace.get_value(key.as_str(), "arrayBuffer")).await?
             }
@@ -168,13 +160,29 @@ impl Backend {
             return settled(binding.put(key.as_str(), &entry)).await.map(drop);
         }
         let cache = cache().await?;
-        let response = BodyHolder::new(&entry, &JSON::parse(CACHE_OPTIONS)?)?;
-        settled(cache.put(&url(&invocation, &key)?, &response)).await?;
-        // Or the eviction of this entry could bring back, say, a log that lacks the latest purge.
-        if key.is_irreplaceable() {
-            drop(settled(cache.delete(&former_url(&key))).await);
+        let put = async |url: &str| {
+            settled(cache.put(url, &BodyHolder::new(&entry, &JSON::parse(CACHE_OPTIONS)?)?)).await
+        };
+        put(&url(&invocation, &key)?).await?;
+        // An older shared entry would hide this one.
+        if key.is_irreplaceable() && put(&shared_url(&key)).await.is_err() {
+            drop(settled(cache.delete(&shared_url(&key))).await);
         }
         Ok(())
+    }
+}
+
+/// Another of the Worker's names may have changed an irreplaceable entry, so its shared copy comes
+/// first. Other entries are shared only if an earlier release wrote them.
+async fn find_in_cache(invocation: &Invocation, key: &StoreKey) -> Result<JsValue, JsValue> {
+    let cache = cache().await?;
+    let shared = async || settled(cache.find(&shared_url(key))).await.unwrap_or_default();
+    let own = async || settled(cache.find(&url(invocation, key)?)).await;
+    let first = if key.is_irreplaceable() { shared().await } else { own().await? };
+    match first.is_null_or_undefined() {
+        true if key.is_irreplaceable() => own().await,
+        true => Ok(shared().await),
+        false => Ok(first),
     }
 }
 
@@ -189,8 +197,8 @@ fn url(invocation: &Invocation, key: &StoreKey) -> Result<String, JsValue> {
     Ok(format!("https://{hostname}/.hotpress/store/{key}"))
 }
 
-fn former_url(key: &StoreKey) -> String {
-    format!("{FORMER_BASE}/{key}")
+fn shared_url(key: &StoreKey) -> String {
+    format!("{SHARED_BASE}/{key}")
 }
 
 async fn settled(call: Result<Promise, JsValue>) -> Result<JsValue, JsValue> {

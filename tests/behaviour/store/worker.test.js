@@ -10,6 +10,7 @@ import { holding, UNHURRIED, upgraded } from "../../support/store.js";
 import { until } from "../../support/waiting.js";
 
 const token = "token-for-the-tests";
+const TOKEN = "a-token-for-the-tests";
 const old = prose(9000);
 const next = Buffer.concat([old, Buffer.from("the next release")]);
 
@@ -67,10 +68,9 @@ test("entries of the Cache API are kept under the host name that was asked for",
   await withWorker({ "a.txt": old }, { store: true }, {}, check, watchingCache());
 });
 
-test("entries under the host that earlier releases made up are read, and removed once replaced", async () => {
+test("entries under the host that earlier releases made up are read", async () => {
   const [settings, platform] = [{ store: true, immutable: "*.txt" }, { resourcePersistencePath: folder() }];
-  const asReleased = `(url, method) =>
-    method === "delete" ? "https://nothing.invalid/" : "https://hotpress.invalid/" + url.split("/").pop()`;
+  const asReleased = `(url) => "https://hotpress.invalid/" + url.split("/").pop()`;
   const fill = async (server) => {
     await server.get("/a-1111aaaa.txt");
     await until(() => /cache put \S+\.versions/.test(server.logs()) && /cache put \S+\.dictionary/.test(server.logs()));
@@ -78,9 +78,38 @@ test("entries under the host that earlier releases made up are read, and removed
   await withWorker({ "a-1111aaaa.txt": old }, settings, platform, fill, watchingCache(asReleased));
   const check = async (server) => {
     assert.equal((await server.get("/a-2222bbbb.txt", holding(old))).coding, "dcb");
-    await until(() => /cache delete https:\/\/hotpress\.invalid\/\S+\.versions true/.test(server.logs()));
   };
-  await withWorker({ "a-2222bbbb.txt": next }, settings, platform, check, watchingCache());
+  await withWorker({ "a-2222bbbb.txt": next }, settings, platform, check);
+});
+
+/** Serves an immutable file at the host `apex.example`, and waits until the store has its record. */
+async function keptInCache(rewrite) {
+  const settings = { store: true, immutable: "*.txt", "keep-old": "1h", "admin-token": TOKEN };
+  const platform = { resourcePersistencePath: folder() };
+  const fill = async (server) => {
+    await server.get("/a-1111aaaa.txt", { host: "apex.example" });
+    await until(() => /cache put https:..hotpress\S+\.kept/.test(server.logs()));
+  };
+  await withWorker({ "a-1111aaaa.txt": old }, settings, platform, fill, watchingCache(rewrite));
+  return (check) => withWorker({ "b.txt": next }, settings, platform, check, watchingCache(rewrite));
+}
+
+const oldFileAt = (host) => async (server) => (await server.get("/a-1111aaaa.txt", { host })).status;
+
+test("a Worker's names share their old files and purges", async () => {
+  const afterDeploy = await keptInCache();
+  assert.equal(await afterDeploy(oldFileAt("www.example")), 200);
+  const headers = { host: "www.example", authorization: `Bearer ${TOKEN}` };
+  const purged = await afterDeploy((server) => server.send("POST", "/.hotpress/purge?all", headers));
+  assert.equal(purged.status, 200);
+  assert.equal(await afterDeploy(oldFileAt("apex.example")), 404);
+});
+
+test("where the Cache API keeps nothing under a made-up host, each name has its own old files", async () => {
+  const losing = `(url, method) => (method === "match" ? url.replace("hotpress.invalid", "empty.invalid") : url)`;
+  const afterDeploy = await keptInCache(losing);
+  assert.equal(await afterDeploy(oldFileAt("apex.example")), 200);
+  assert.equal(await afterDeploy(oldFileAt("www.example")), 404);
 });
 
 for (const [service, binding] of Object.entries({ kv: "kvNamespaces", r2: "r2Buckets" })) {
