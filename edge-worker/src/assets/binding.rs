@@ -27,6 +27,8 @@ const BASE: &str = "https://assets.invalid";
 
 /// How many lengths are remembered, at about 150 bytes each.
 const REMEMBERED_LENGTHS: usize = 4096;
+/// Under a rewrite, a client can make up paths of any length that all find a file.
+const MAX_REMEMBERED_PATH: usize = 256;
 
 thread_local! {
     /// The ETag and the length of the files that this isolate has seen, by path.
@@ -115,7 +117,7 @@ async fn measure(body: Body) -> io::Result<(u64, Option<Vec<Bytes>>)> {
 }
 
 fn remember(url_path: &str, version: &[u8], len: u64) {
-    if version.is_empty() {
+    if version.is_empty() || url_path.len() > MAX_REMEMBERED_PATH {
         return;
     }
     LENGTHS.with_borrow_mut(|lengths| {
