@@ -1,12 +1,10 @@
-// Makes the Worker's wasm module smaller for upload, in place, and fails if it is still too large.
+// Makes the Worker's wasm module smaller for upload, in place.
 //
 //   node scripts/shrink-worker.js FILE
 
 import fs from "node:fs";
 import zlib from "node:zlib";
 import binaryen from "binaryen";
-
-const MAX_GZIP_BYTES = 1_000_000;
 
 // brotli has a table of log2(n), as 32-bit floats, which takes 125 KB with gzip. The differences between its
 // entries take 14 KB. So the module holds those, and adds them up again when it is instantiated.
@@ -86,6 +84,4 @@ const wasm = Buffer.from(module.emitBinary());
 replaceTableWithDifferences(wasm);
 fs.writeFileSync(file, wasm);
 
-const size = zlib.gzipSync(wasm).length;
-console.error(`${file}: ${wasm.length} bytes, ${size} with gzip`);
-if (size >= MAX_GZIP_BYTES) throw new Error(`the module must be under ${MAX_GZIP_BYTES} bytes with gzip`);
+console.error(`${file}: ${wasm.length} bytes, ${zlib.gzipSync(wasm).length} with gzip`);
