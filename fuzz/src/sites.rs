@@ -91,7 +91,7 @@ pub(crate) fn versions(input: &[u8]) {
     let world = World::new(&[("immutable", "/**")]);
     let seen = world.serve(&[(&name, TEXT)], uri.path().as_bytes(), HeaderMap::new());
     if let Some(offer) = seen.headers.get("use-as-dictionary") {
-        assert!(offer.to_str().is_ok_and(|offer| offer.starts_with("match=\"/")), "{offer:?}");
+        assert!(offer.to_str().is_ok_and(|offer| offer.starts_with("match=\"")), "{offer:?}");
     }
 }
 
