@@ -71,6 +71,7 @@ export async function startAuthority(test, { lifetime = 86_400, reuse = false } 
     },
     accounts: () => count(/There are now \d+ accounts/g),
     orders: () => count(/Added order/g),
+    failures: () => count(/set INVALID by invalid authz/g),
     /** Makes a name lead to a loopback address where nothing listens, or lead here again. */
     misdirect: (/** @type {string} */ name, wrong = true) =>
       ask(`http://127.0.0.1:${dnsManagement}`, wrong ? "/add-a" : "/clear-a", { host: name, addresses: ["127.0.0.2"] }),

@@ -138,7 +138,14 @@ async fn validate(
         let mut offered = offered.ok_or_else(|| challenge.failure("it is not on offer"))?;
         let text = offered.key_authorization().as_str().to_owned();
         managed.state.save(answer.0.clone(), text).await.map_err(Failure::Persistent)?;
-        offered.set_ready().await.map_err(unfinished)?;
+        match offered.set_ready().await {
+            // A quick authority has tried the challenge already, and answers with its failure.
+            Err(error @ Error::Api(_)) => {
+                let problem = challenge_problem(order).await;
+                return Err(problem.map_or_else(|| unfinished(error), |why| challenge.failure(why)));
+            }
+            outcome => outcome.map_err(unfinished)?,
+        }
     }
     let mut patience = SECONDS_AFTER_NO_ANSWER.iter();
     let fallback = loop {

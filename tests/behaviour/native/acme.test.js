@@ -7,6 +7,7 @@ import fs from "node:fs";
 import https from "node:https";
 import os from "node:os";
 import path from "node:path";
+import { text } from "node:stream/consumers";
 import { test } from "node:test";
 import { startAuthority } from "../../support/authority.js";
 import { openBrowser } from "../../support/browser.js";
@@ -66,6 +67,31 @@ test("HTTP-01 is next where TLS-ALPN-01 cannot get through, and plain HTTP is ot
   const moved = await plain("/.well-known/acme-challenge/x?y", "a.test");
   assert.deepEqual([moved.status, moved.headers.location], [308, "https://a.test/.well-known/acme-challenge/x?y"]);
   assert.equal((await plain("/", "other.test")).status, 421);
+});
+
+test("HTTP-01 is also next where the authority reports the failure in its answer to the challenge", async (t) => {
+  const authority = await startAuthority(t);
+  // pebble does that only if it wins a race, so this relay waits until it has failed, and adds the error.
+  const { host } = new URL(authority.settings["acme-directory"]);
+  const relay = https.createServer(authority.tls, (request, response) => {
+    const { method, headers } = request;
+    const relayed = https.request(`https://${host}${request.url}`, { method, headers, ca: authority.tls.ca }, async (reply) => {
+      let body = await text(reply);
+      if (request.url.startsWith("/chalZ/") && body.includes("tls-alpn-01")) {
+        await until(authority.failures);
+        body = JSON.stringify({ ...JSON.parse(body), status: "invalid", error: { detail: "no answer" } });
+      }
+      delete reply.headers["content-length"];
+      response.writeHead(reply.statusCode, reply.headers).end(body);
+    });
+    request.pipe(relayed.on("error", () => response.destroy()));
+  });
+  const url = (await listen(relay)).replace("http", "https");
+  t.after(() => relay.close().closeAllConnections());
+
+  const server = await serve(t, authority, { listen: "127.0.0.1:0", "acme-directory": `${url}/dir` });
+  await issued(server);
+  assert.match(server.log, /TLS-ALPN-01 failed.*Trying the other challenge/);
 });
 
 test("a short-lived certificate is renewed under load, with no failed request", async (t) => {
