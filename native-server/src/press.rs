@@ -96,7 +96,7 @@ impl Hotpress {
     /// missing, so is each file.
     #[cfg(unix)]
     pub fn folder(&self, root: impl Into<PathBuf>) -> Folder {
-        self.serve(Some(root.into()))
+        self.lenient_folder(Some(root.into()))
     }
 
     /// As [`folder`](Self::folder), but fails if `root` is no folder or holds the store, or if a
@@ -105,19 +105,16 @@ impl Hotpress {
     pub fn open_folder(&self, root: impl Into<PathBuf>) -> io::Result<Folder> {
         let root = root.into();
         walk::require_folder(&root, "serve")?;
-        for (_, target) in self.settings.mounts() {
-            std::fs::metadata(target)
-                .map_err(|error| walk::failure("mount", target.as_ref(), error))?;
-        }
+        walk::require_mounts(&self.settings, "mount")?;
         #[cfg(feature = "store")]
         self.require_private_store(Some(&root))?;
-        Ok(self.serve(Some(root)))
+        Ok(Folder::in_engine(&self.engine, &self.settings, &self.host, Some(root)))
     }
 
     /// A service with no folder on disk, for what is [inserted](Folder::insert_bytes) or mounted.
     #[cfg(unix)]
     pub fn empty_folder(&self) -> Folder {
-        self.serve(None)
+        self.lenient_folder(None)
     }
 
     /// Makes every layer and folder of this budget forget responses, and counts them.
@@ -135,8 +132,9 @@ impl Hotpress {
         HostedProxy { proxy, host: Arc::clone(&self.host) }
     }
 
+    /// For the constructors that cannot fail, which log what `open_folder` refuses about the store.
     #[cfg(unix)]
-    fn serve(&self, root: Option<PathBuf>) -> Folder {
+    fn lenient_folder(&self, root: Option<PathBuf>) -> Folder {
         #[cfg(feature = "store")]
         if let Err(error) = self.require_private_store(root.as_deref()) {
             tracing::error!("{error}");

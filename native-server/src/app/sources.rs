@@ -94,10 +94,7 @@ impl FolderSource {
     /// Fails if the folder or a mount is missing, or if a rule file has a mistake.
     pub(super) async fn check(&self, strictly: bool, host: &Arc<dyn Host>) -> Result<(), String> {
         walk::require_folder(&self.folder, "serve").map_err(|error| error.to_string())?;
-        for (_, target) in self.settings.mounts() {
-            std::fs::metadata(target)
-                .map_err(|error| format!("cannot --mount {target}: {error}"))?;
-        }
+        walk::require_mounts(&self.settings, "--mount").map_err(|error| error.to_string())?;
         for name in self.host_names()? {
             self.site
                 .check_rules(name.as_deref(), strictly, host, &self.files)

@@ -84,6 +84,13 @@ pub(crate) fn require_folder(path: &Path, verb: &str) -> io::Result<()> {
     }
 }
 
+/// Gives a [`failure`] for the first mount whose target is missing.
+pub(crate) fn require_mounts(settings: &Settings, verb: &str) -> io::Result<()> {
+    settings.mounts().map(|(_, target)| Path::new(target)).try_for_each(|target| {
+        target.metadata().map(drop).map_err(|error| failure(verb, target, error))
+    })
+}
+
 /// "cannot `verb` `path`" and the cause, with the cause's kind.
 pub(crate) fn failure(verb: &str, path: &Path, cause: io::Error) -> io::Error {
     io::Error::new(cause.kind(), format!("cannot {verb} {}: {cause}", path.display()))
